@@ -1,0 +1,33 @@
+"""Array types, and operations on rows that come in runs of one owner."""
+
+from dataclasses import fields, replace
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Columns = TypeVar("Columns", bound=Any)
+
+
+def expand(counts: Ints) -> tuple[Ints, Ints]:
+    """Make `counts[i]` rows for each i, and return every row's owner and its position under that owner."""
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+
+
+def total_before(values: Ints, owner: Ints) -> Ints:
+    """The sum of the earlier rows of the same owner. `owner` must be sorted."""
+    before = np.cumsum(values) - values
+    return before - before[np.searchsorted(owner, owner)]
+
+
+def total_by(owner: Ints, values: Ints | Floats | Mask, owners: int) -> Floats:
+    return np.bincount(owner, weights=values, minlength=owners).astype(np.float64)
+
+
+def select(columns: Columns, rows: Ints | Mask | slice) -> Columns:
+    """The given rows of a dataclass whose fields are arrays of one length."""
+    return replace(columns, **{field.name: getattr(columns, field.name)[rows] for field in fields(columns)})

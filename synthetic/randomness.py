@@ -1,0 +1,47 @@
+"""Random draws that do not depend on which snapshot is being written."""
+
+from dataclasses import dataclass
+from enum import IntEnum, auto
+
+import numpy as np
+from numpy.random import Generator
+
+from synthetic.arrays import Floats, Ints
+
+
+class Purpose(IntEnum):
+    GROUPS = auto()
+    PEOPLE = auto()
+    HEALTH = auto()
+    CARE = auto()
+    LABS = auto()
+
+
+@dataclass(frozen=True)
+class Streams:
+    """A generator for each block, purpose and month, so that skipping one leaves the others as they were."""
+
+    seed: int
+    block: int = 0
+
+    def open(self, purpose: Purpose, month: int = 0) -> Generator:
+        key = (self.block, int(purpose), month)
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
+
+
+def unit_lognormal(rng: Generator, spread: float | Floats, size: int) -> Floats:
+    """Skewed noise with a mean of exactly one, so that it leaves expected cost alone."""
+    return np.exp(spread * rng.standard_normal(size) - np.square(spread) / 2)
+
+
+def round_at_random(rng: Generator, means: Floats) -> Ints:
+    """Counts with the given means and the least variance: a monthly refill does not come in clumps."""
+    return (means + rng.random(means.shape)).astype(np.int64)
+
+
+def personal_uniform(key: Ints, topic: Ints | int) -> Floats:
+    """A number in (0, 1) that never changes for a person and topic, such as their doctor or brand of drug."""
+    mixed = key.astype(np.uint64) + np.atleast_1d(topic).astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    for multiplier in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
+        mixed = (mixed ^ (mixed >> np.uint64(31))) * np.uint64(multiplier)
+    return ((mixed >> np.uint64(32)).astype(np.float64) + 0.5) / 2**32

@@ -1,0 +1,69 @@
+"""What each group goes on to cost after a snapshot, and what its hidden state leads one to expect."""
+
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from synthetic.arrays import Floats, Ints, expand, select, total_by
+from synthetic.claims import VOIDED_SHARE
+from synthetic.csv_files import dates, dollars
+from synthetic.fee_schedule import price_levels
+from synthetic.people import FRAILTY_LEVELS, FRAILTY_SHARES, Population
+from synthetic.timeline import first_day
+from synthetic.world import Model, Month
+
+# Enough for the projection period of a renewal that is still twelve months off.
+TRUTH_MONTHS = 24
+
+
+class Oracle:
+    """Knows the hidden state of everyone covered by the month `now`. Give it the later months in order.
+
+    It follows one version of each such person, and one of each later joiner for every level of frailty.
+    """
+
+    def __init__(self, model: Model, population: Population, now: Month) -> None:
+        self._model, self._population = model, population
+        people = population.people
+        joins_later = people.first_month > now.number
+        ahead = (people.last_month > now.number) & (people.first_month <= now.number + TRUTH_MONTHS)
+        self._versions: Ints = np.where(ahead, np.where(joins_later, len(FRAILTY_LEVELS), 1), 0)
+        self._first_version = np.cumsum(self._versions) - self._versions
+        person, level = expand(self._versions)
+        unknown = joins_later[person]
+        self._weight = np.where(unknown, FRAILTY_SHARES[level], 1)
+        self._people = replace(
+            select(people, person),
+            frailty=np.where(unknown, FRAILTY_LEVELS[level], people.frailty[person]),
+            habit=np.where(unknown, 1, people.habit[person]),
+        )
+        self._chances = np.zeros((len(person), model.chains.states))
+        np.put_along_axis(self._chances, now.states[person], 1, axis=1)
+
+    def compare(self, month: Month) -> pa.Table:
+        groups, span_group = self._population.groups, self._population.spans.group
+        payments, fees, coverage = month.payments, month.capitation, month.coverage
+        capitation = total_by(span_group[fees.span], fees.allowed_cents, len(groups))
+        actual = total_by(span_group[payments.span], payments.allowed_cents, len(groups)) + capitation
+        expected = 100 * self._expect_claims(month) + capitation
+        columns = {
+            "group_id": groups.ids,
+            "month": dates(np.full(len(groups), first_day(month.number))),
+            "member_months": total_by(coverage.group, coverage.member_months, len(groups)).round(6),
+            "actual_allowed": dollars(actual.astype(np.int64)),
+            "expected_allowed": dollars(np.rint(expected).astype(np.int64)),
+        }
+        return pa.table(columns)
+
+    def _expect_claims(self, month: Month) -> Floats:
+        self._model.chains.carry_month(self._chances, self._people, month.number)
+        row, level = expand(self._versions[month.coverage.person])
+        coverage = select(month.coverage, row)
+        version = self._first_version[coverage.person] + level
+        at_list_prices = self._model.care.expected_cost(
+            self._population, select(self._people, version), coverage, self._chances[version], month.number
+        )
+        groups = self._population.groups
+        cost = (at_list_prices * price_levels(groups, month.number)[coverage.group]).sum(axis=1)
+        return (1 - VOIDED_SHARE) * total_by(coverage.group, self._weight[version] * cost, len(groups))
