@@ -1,0 +1,6 @@
+"""Records to matrices: cohorts, windows, families of features, and the vocabulary."""
+
+from features.matrices import Matrix, read_matrix
+from features.settings import FeatureSettings, Periods
+
+__all__ = ["FeatureSettings", "Matrix", "Periods", "read_matrix"]

@@ -1,0 +1,95 @@
+"""Who a group covers on its slice date, and what the group and each of them cost before and after."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from features.history import History
+from features.member_months import member_months
+from features.schedule import Schedule, split_of
+from runtime.arrays import Floats, Ints, Mask, add_months, as_dates, run_ends
+
+_RECENT_MONTHS = 4
+
+
+@dataclass(frozen=True)
+class Cohort:
+    members: Ints
+    slice_days: Ints
+    rows: pa.Table
+    groups: pa.Table
+    """This batch's part of each group's sums."""
+
+
+def select_cohort(history: History, schedule: Schedule, outcomes_by: int | None = None) -> Cohort:
+    """With `outcomes_by`, the last day of payments to count, it is a training cohort with splits and targets."""
+    segments, group = history.segments, history.segment_group
+    days = schedule.days(history.groups)
+    covered = np.flatnonzero(history.claim_segment >= 0)
+    claim_segment = history.claim_segment[covered]
+    claim_group = group[claim_segment]
+    served, known_on, cents = history.served[covered], history.known_on[covered], history.cents[covered]
+
+    def covers(day: Ints) -> Mask:
+        return (segments.start <= day[group]) & (day[group] <= segments.end)
+
+    def months(first: Ints, last: Ints) -> Floats:
+        start, end = np.maximum(segments.start, first[group]), np.minimum(segments.end, last[group])
+        return member_months(start, end, schedule.periods.enrolled_on_day)
+
+    def cost(first: Ints, last: Ints, known_by: Ints) -> Floats:
+        counted = (
+            (served >= first[claim_group])
+            & (served <= last[claim_group])
+            & (known_on <= known_by[claim_group])
+        )
+        return np.bincount(claim_segment, cents * counted, len(group)).astype(np.float64)
+
+    recent = np.maximum(add_months(days.slice + 1, -_RECENT_MONTHS), days.experience_start)
+    by_segment: dict[str, Floats | Mask] = {
+        "members": covers(days.slice),
+        "members_at_start": covers(days.experience_start),
+        "member_months": months(days.experience_start, days.slice),
+        "cents": cost(days.experience_start, days.slice, days.slice),
+        "recent_cents": cost(recent, days.slice, days.slice),
+    }
+    chosen = np.flatnonzero(by_segment["members"])
+    if outcomes_by is not None:
+        by_segment["projection_months"] = months(days.renewal, days.projection_end)
+        by_segment["projection_cents"] = cost(
+            days.renewal, days.projection_end, np.full(len(days.slice), outcomes_by)
+        )
+        # Someone who moved between two groups' slice dates would otherwise be in two splits.
+        chosen = chosen[run_ends(segments.member[chosen])]
+    _, membership = np.unique(segments.member * len(history.groups) + group, return_inverse=True)
+
+    def with_the_group(values: Floats | Mask) -> Floats:
+        return np.bincount(membership, values)[membership[chosen]].astype(np.float64)
+
+    members, slice_days, names = (
+        segments.member[chosen],
+        days.slice[group[chosen]],
+        pa.array(history.groups, pa.string()),
+    )
+    rows = {
+        "member_id": history.ids.take(members),
+        "group_id": names.take(group[chosen]),
+        "slice_date": as_dates(slice_days),
+        "age": history.age(members, slice_days),
+        "experience_months": with_the_group(by_segment["member_months"]),
+        "experience_cost": with_the_group(by_segment["cents"]) / 100,
+    }
+    if outcomes_by is not None:
+        exposure = with_the_group(by_segment["projection_months"])
+        spent = with_the_group(by_segment["projection_cents"]) / 100
+        rows |= {
+            "split": pa.array([split_of(name) for name in history.groups], pa.string()).take(group[chosen]),
+            "renewed": (with_the_group(covers(days.renewal)) > 0) & (exposure > 0),
+            "member_months": exposure,
+            "target_pmpm": pa.array(spent / np.where(exposure > 0, exposure, 1), mask=exposure == 0),
+        }
+    sums = {
+        name: np.bincount(group, values, len(names)).astype(np.float64) for name, values in by_segment.items()
+    }
+    return Cohort(members, slice_days, pa.table(rows), pa.table({"group_id": names, **sums}))

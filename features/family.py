@@ -1,0 +1,56 @@
+"""What a family of features is, and the shapes in which it hands back its values."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from features.view import Scope, View
+from runtime.arrays import Floats, Ints, run_starts
+
+
+@dataclass(frozen=True)
+class Block:
+    """Features named `family/what/window`. `values` has a line for each (row, key), and a column a window.
+
+    Rows ascend, a key indexes `whats`, and a zero is left out of the matrix.
+    """
+
+    whats: Sequence[str]
+    windows: Sequence[str]
+    row: Ints
+    key: Ints
+    values: Floats
+
+
+@dataclass(frozen=True)
+class Family:
+    leaves: tuple[str, ...]
+    """The fields of the record that it needs, beyond those that every scan reads."""
+    compute: Callable[[View], Iterable[Block]]
+    label: Callable[[str, Scope], str]
+    """A `what` in an underwriter's words."""
+
+
+def per_member(what: str, windows: Sequence[str], values: Floats) -> Block:
+    rows = len(values)
+    return Block(
+        [what], windows, np.arange(rows), np.zeros(rows, np.int32), values.reshape(rows, len(windows))
+    )
+
+
+def window_sums(
+    view: View, whats: Sequence[str], row: Ints, key: Ints, day: Ints, weights: Floats | None
+) -> Block:
+    """The sum of the weights, or the count, for each row and key in every window."""
+    pairs = row.astype(np.int64) * len(whats) + key
+    if (pairs[1:] >= pairs[:-1]).all():
+        first = run_starts(pairs)
+        distinct, pair = pairs[first], np.cumsum(first) - 1
+    else:
+        distinct, pair = np.unique(pairs, return_inverse=True)
+    slots = len(view.scope.windows) + 1
+    sums = np.bincount(pair * slots + view.window_of(row, day), weights, len(distinct) * slots)
+    # The windows are nested, so each is the one before it and a little more.
+    values = sums.reshape(-1, slots)[:, :-1].cumsum(axis=1, dtype=np.float64)
+    return Block(whats, view.scope.windows, *np.divmod(distinct, max(len(whats), 1)), values)

@@ -1,0 +1,158 @@
+"""A batch of records as flat arrays. Each part is unpacked when a family first asks for it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ldm.care_settings import CARE_SETTINGS
+from ldm.coverage import OPEN_END, Segments, resolve_spans
+from ldm.groups import UNGROUPED
+from runtime.arrays import (
+    Floats,
+    Ints,
+    filled,
+    fingerprint,
+    flatten,
+    month_number,
+    month_start,
+    present,
+    whole,
+)
+
+COST_KINDS = (*CARE_SETTINGS, "pharmacy", "capitation")
+
+BASE_LEAVES = (
+    "MBR",
+    "patient.birthday",
+    "patient.gender",
+    "claims.start_date",
+    "claims.paid_date",
+    "claims.allowed_amount",
+    "coverage.group_number",
+    "coverage.start_date",
+    "coverage.end_date",
+)
+KIND_LEAVES = ("claims.place_type", "claims.fill_date", "claims.is_capitation")
+CODE_LEAVES = ("claims.resource_id", "claims.terms.code", "terms.code", "terms.date")
+
+
+@dataclass(frozen=True)
+class Codes:
+    """Every term of the batch, those on claims first, as an index into the distinct codes."""
+
+    systems: list[str]
+    codes: list[str]
+    index: Ints
+    claim: Ints
+    """For each term on a claim, that claim."""
+
+
+class History:
+    def __init__(self, records: pa.RecordBatch | pa.Table, cost_basis: str = "allowed") -> None:
+        self.records, self.cost_basis = records, cost_basis
+        self.ids = whole(records["MBR"])
+        self.patient = whole(records["patient"])
+        self.claims, self.claim_member = flatten(records["claims"])
+        self.served = filled(self.claims.field("start_date"), OPEN_END)
+        self.known_on = np.maximum(self.served, filled(self.claims.field("paid_date"), -OPEN_END))
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def _cents(self, field: str) -> Floats:
+        return np.rint(filled(self.claims.field(field), 0.0).astype(np.float64) * 100)
+
+    @cached_property
+    def cents(self) -> Floats:
+        """Whole cents in doubles, which add without error."""
+        return self._cents(f"{self.cost_basis}_amount")
+
+    @cached_property
+    def cost_kind(self) -> Ints:
+        setting = filled(
+            pc.index_in(self.claims.field("place_type"), pa.array(CARE_SETTINGS)),
+            COST_KINDS.index("ancillary"),
+        )
+        kind = np.where(present(self.claims.field("fill_date")), COST_KINDS.index("pharmacy"), setting)
+        return np.where(
+            filled(self.claims.field("is_capitation"), False), COST_KINDS.index("capitation"), kind
+        )
+
+    @cached_property
+    def reversible(self) -> tuple[Ints, Ints, Floats]:
+        """The claim rows of every line that has a negative row: the rows, their lines and their allowed cents."""
+        cents = self._cents("allowed_amount")
+        negative = np.flatnonzero(cents < 0)
+        ids = self.claims.field("resource_id")
+        rows = np.flatnonzero(filled(pc.is_in(ids, ids.take(negative).drop_null()), False))
+        _, line = np.unique(fingerprint(self.claim_member[rows], ids.take(rows)), return_inverse=True)
+        return rows, line, cents[rows]
+
+    @cached_property
+    def claim_terms(self) -> tuple[pa.StructArray, Ints]:
+        return flatten(self.claims.field("terms"))
+
+    @cached_property
+    def own_terms(self) -> tuple[pa.StructArray, Ints]:
+        """Labs and conditions, and the member of each."""
+        return flatten(self.records["terms"])
+
+    @cached_property
+    def codes(self) -> Codes:
+        both = [self.claim_terms[0].field("code"), self.own_terms[0].field("code")]
+        (system, systems), (code, spellings) = (
+            _encode([terms.field(name) for terms in both]) for name in ("system", "code")
+        )
+        pair = code * np.int32(len(systems)) + system
+        used = np.flatnonzero(np.bincount(pair))
+        index = np.zeros(len(spellings) * len(systems), np.int32)
+        index[used] = np.arange(len(used))
+        return Codes(
+            [systems[at] for at in (used % max(len(systems), 1)).tolist()],
+            [spellings[at] for at in (used // max(len(systems), 1)).tolist()],
+            index[pair],
+            self.claim_terms[1],
+        )
+
+    @cached_property
+    def _coverage(self) -> tuple[Segments, Ints, list[str]]:
+        spans, member = flatten(self.records["coverage"])
+        segments = resolve_spans(
+            member, filled(spans.field("start_date"), OPEN_END), filled(spans.field("end_date"), OPEN_END)
+        )
+        group, names = _encode([spans.field("group_number").fill_null(UNGROUPED)])
+        return segments, group[segments.span], names
+
+    @property
+    def segments(self) -> Segments:
+        return self._coverage[0]
+
+    @property
+    def segment_group(self) -> Ints:
+        return self._coverage[1]
+
+    @property
+    def groups(self) -> list[str]:
+        return self._coverage[2]
+
+    @cached_property
+    def claim_segment(self) -> Ints:
+        return self.segments.at(self.claim_member, self.served)
+
+    def age(self, member: Ints, day: Ints) -> Floats:
+        """Whole years on the day, or NaN."""
+        born = filled(self.patient.field("birthday"), OPEN_END)[member]
+        born_month, month = month_number(born), month_number(day)
+        months = month - born_month - (day - month_start(month) < born - month_start(born_month))
+        return np.where(born <= day, months // 12, np.nan)
+
+
+def _encode(parts: list[pa.Array]) -> tuple[Ints, list[str]]:
+    encoded = pa.chunked_array(parts).dictionary_encode(null_encoding="encode")
+    if not len(encoded):
+        return np.zeros(0, np.int32), []
+    indices = np.concatenate([chunk.indices.to_numpy() for chunk in encoded.chunks])
+    return indices, encoded.chunks[-1].dictionary.fill_null("").to_pylist()

@@ -1,0 +1,44 @@
+"""A few members' features, before any prevalence filter."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import date
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyspark.sql import SparkSession
+
+from features.history import History
+from features.kernel import compute_features, leaves_for
+from features.view import Scope, View
+from ldm import Records
+from runtime.arrays import day_number
+from runtime.errors import InputError
+from runtime.parcels import Parcel, collect
+
+
+def features_on(records: pa.Table, slice_date: date, scope: Scope) -> dict[str, dict[str, float]]:
+    history = History(records, scope.cost_basis)
+    view = View(history, np.arange(len(history)), np.full(len(history), day_number(slice_date)), scope)
+    features = compute_features(view, np.float64)
+    return {member: features.of_row(row) for row, member in enumerate(history.ids.to_pylist())}
+
+
+def inspect_members(
+    spark: SparkSession, records: Records, members: Sequence[str], slice_date: date, scope: Scope
+) -> dict[str, dict[str, float]]:
+    wanted = pa.array(members, pa.string())
+
+    def work(batches: Iterable[pa.RecordBatch]) -> Iterator[Parcel]:
+        for batch in batches:
+            if len(found := batch.filter(pc.is_in(batch["MBR"], wanted))):
+                yield Parcel("records", pa.table(found))
+
+    found: dict[str, dict[str, float]] = {}
+    for parcel in collect(records.scan(spark, leaves_for(scope), work), "records"):
+        found |= features_on(parcel.table, slice_date, scope)
+    if missing := [member for member in members if member not in found]:
+        raise InputError(
+            f"--member: no record for {', '.join(missing)}. Give the dump's person_id, as it is written."
+        )
+    return {member: found[member] for member in members}

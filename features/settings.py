@@ -1,0 +1,41 @@
+"""The `periods` and `features` sections of the config."""
+
+import re
+from typing import Literal
+
+from pydantic import Field, field_validator
+
+from features.families import FAMILIES
+from runtime.settings import Settings
+
+CostBasis = Literal["allowed", "paid"]
+
+
+class Periods(Settings):
+    experience_months: int = Field(12, ge=1, le=120)
+    blackout_months: int = Field(4, ge=0, le=24)
+    projection_months: int = Field(12, ge=1, le=60)
+    enrolled_on_day: int | None = Field(None, ge=1, le=31)
+
+
+class FeatureSettings(Settings):
+    windows: tuple[str, ...] = Field(("3m", "6m", "12m", "all"), min_length=1)
+    families: tuple[str, ...] = Field(tuple(FAMILIES), min_length=1)
+    min_prevalence: float = Field(0.001, ge=0, le=1)
+    max_features: int = Field(100_000, ge=1)
+    ldm_version: int | None = Field(None, ge=0)
+
+    @field_validator("windows")
+    @classmethod
+    def _shortest_first(cls, windows: tuple[str, ...]) -> tuple[str, ...]:
+        for window in windows:
+            if not re.fullmatch(r"all|[1-9]\d{0,2}m", window):
+                raise ValueError(f'expected months such as 6m, or all, got "{window}"')
+        return tuple(sorted(set(windows), key=lambda window: 1000 if window == "all" else int(window[:-1])))
+
+    @field_validator("families")
+    @classmethod
+    def _known_families(cls, families: tuple[str, ...]) -> tuple[str, ...]:
+        if unknown := [name for name in families if name not in FAMILIES]:
+            raise ValueError(f'no family "{unknown[0]}"; expected some of {", ".join(FAMILIES)}')
+        return tuple(name for name in FAMILIES if name in families)

@@ -1,0 +1,141 @@
+"""What was known of each member on a slice date. Families see the history through this alone."""
+
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from features.history import History
+from ldm.coverage import OPEN_END
+from runtime.arrays import Ints, Mask, add_months, filled
+
+_FOREVER_MONTHS = 2_400
+
+
+@dataclass(frozen=True)
+class Scope:
+    """The settings that shape a feature's value."""
+
+    windows: tuple[str, ...]
+    families: tuple[str, ...]
+    lookback_months: int | None = None
+    enrolled_on_day: int | None = None
+    cost_basis: str = "allowed"
+
+    def described(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def months(self, window: str) -> int:
+        limit = self.lookback_months or _FOREVER_MONTHS
+        return limit if window == "all" else min(limit, int(window[:-1]))
+
+
+@dataclass(frozen=True)
+class Events:
+    """Visible claims or terms: where each stands in the history, its matrix row, and its service day."""
+
+    source: Ints
+    row: Ints
+    day: Ints
+
+    def where(self, keep: Mask) -> "Events":
+        return Events(self.source[keep], self.row[keep], self.day[keep])
+
+
+class View:
+    def __init__(self, history: History, members: Ints, slice_days: Ints, scope: Scope) -> None:
+        """`members` ascend, and none repeats."""
+        self.history, self.members, self.slice_days, self.scope = history, members, slice_days, scope
+        self.row_of = np.full(len(history), -1, np.int32)
+        self.row_of[members] = np.arange(len(members))
+        self.window_starts = [add_months(slice_days + 1, -scope.months(name)) for name in scope.windows]
+        self.first_days = add_months(slice_days + 1, -scope.months("all"))
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+    def _visible(self, member: Ints, served: Ints, known_on: Ints) -> Events:
+        # A member outside the view has row -1, which picks the day on which nothing was known.
+        row = self.row_of[member]
+        last, first = (
+            np.append(days, -2 * OPEN_END).astype(np.int32) for days in (self.slice_days, self.first_days)
+        )
+        source = np.flatnonzero((known_on <= last[row]) & (served >= first[row]))
+        return Events(source, row[source], served[source])
+
+    def window_of(self, row: Ints, day: Ints) -> Ints:
+        """The shortest window that holds each day. One past the last means none does."""
+        window = np.zeros(len(row), np.int8)
+        for start in self.window_starts:
+            window += day < start.astype(np.int32)[row]
+        return window
+
+    @cached_property
+    def claims(self) -> Events:
+        history = self.history
+        return self._visible(history.claim_member, history.served, history.known_on)
+
+    @cached_property
+    def standing_claims(self) -> Events:
+        """Without the lines that a reversal has brought to nothing."""
+        history = self.history
+        rows, line, cents = history.reversible
+        # A reversal takes effect when it is paid, so an earlier slice still sees the charge.
+        known = (
+            history.known_on[rows]
+            <= np.append(self.slice_days, -OPEN_END)[self.row_of[history.claim_member[rows]]]
+        )
+        undone = (np.bincount(line, cents * known) == 0) & (np.bincount(line, known & (cents < 0)) > 0)
+        stands = np.ones(len(history.served), bool)
+        stands[rows[undone[line]]] = False
+        return self.claims.where(stands[self.claims.source])
+
+    @cached_property
+    def claim_terms(self) -> Events:
+        claims, claim = self.standing_claims, self.history.claim_terms[1]
+        position = np.full(len(self.history.served), -1, np.int32)
+        position[claims.source] = np.arange(len(claims.source))
+        position = position[claim]
+        source = np.flatnonzero(position >= 0)
+        position = position[source]
+        return Events(source, claims.row[position], claims.day[position])
+
+    @cached_property
+    def own_terms(self) -> Events:
+        terms, member = self.history.own_terms
+        day = filled(terms.field("date"), OPEN_END)
+        return self._visible(member, day, day)
+
+    @cached_property
+    def code_days(self) -> "CodeDays":
+        codes, on_claims, own = self.history.codes, self.claim_terms, self.own_terms
+        return distinct_days(
+            np.concatenate([on_claims.row, own.row]),
+            codes.index[np.concatenate([on_claims.source, own.source + len(codes.claim)])],
+            np.concatenate([on_claims.day, own.day]),
+        )
+
+
+@dataclass(frozen=True)
+class CodeDays:
+    """Each day on which a member had a code, once, in order of row, code and day."""
+
+    row: Ints
+    code: Ints
+    day: Ints
+
+
+def distinct_days(row: Ints, code: Ints, day: Ints) -> CodeDays:
+    if not len(row):
+        return CodeDays(row, code, day)
+    first = int(day.min())
+    day_bits, code_bits = (int(day.max()) - first).bit_length(), int(code.max()).bit_length()
+    keys = ((row.astype(np.int64) << code_bits) | code) << day_bits | (day - first)
+    keys.sort()
+    keys = keys[np.concatenate([[True], keys[1:] != keys[:-1]])]
+    return CodeDays(
+        (keys >> (code_bits + day_bits)).astype(np.int32),
+        ((keys >> day_bits) & ((1 << code_bits) - 1)).astype(np.int32),
+        (keys & ((1 << day_bits) - 1)).astype(np.int32) + np.int32(first),
+    )

@@ -1,0 +1,26 @@
+"""Check the dump and load it into the Delta table."""
+
+from pyspark.sql import SparkSession
+
+from jobs.config import Config
+from ldm import load_dump
+from ldm.load_page import accounting
+from runtime.progress import say, show_table
+from runtime.workspace import Workspace
+
+
+def build_ldm(spark: SparkSession, config: Config) -> None:
+    say("Records", "bold")
+    workspace = Workspace(config.workspace)
+    with workspace.writing():
+        report = load_dump(spark, config.source, workspace, config.recorded())
+    table = accounting(report)
+    title = f"{report['patients']['all']:,} patients, {report['history_start']} to {report['data_end']}"
+    show_table(f"Records, version {report['ldm_version']}: {title}", table.header, table.rows)
+    say(f"  Checks: {workspace / 'load' / 'checks.html'}")
+
+
+if __name__ == "__main__":
+    from jobs.cli import main
+
+    main("build-ldm")

@@ -1,0 +1,185 @@
+"""The `claimsmith` command. Jobs are imported when they run, so that `--help` is quick."""
+
+import errno
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from runtime.errors import InputError, UserError
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
+
+    from jobs.config import Config
+
+DEMO_MEMBERS = 40_000
+
+app = typer.Typer(
+    help="Price employer groups from health insurance claims. Start with `claimsmith demo DIR`.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+Conf = Annotated[str, typer.Argument(metavar="CONF", help="The YAML config file.")]
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write to.")]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a config key. May be repeated."),
+]
+Members = Annotated[int, typer.Option(min=1, help="People in the book.")]
+Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same book.")]
+MemberIds = Annotated[
+    list[str], typer.Option("--member", metavar="ID...", help="One or more values of person_id.")
+]
+
+
+def _date_option(meaning: str) -> Any:
+    return typer.Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help=meaning)
+
+
+def _config(conf: str, overrides: list[str] | None) -> "Config":
+    from jobs.config import load_config
+
+    return load_config(conf, overrides or ())
+
+
+@contextmanager
+def _job(conf: str, overrides: list[str] | None) -> Iterator[tuple["SparkSession", "Config"]]:
+    from runtime.spark import spark_session
+
+    config = _config(conf, overrides)
+    with spark_session(config.spark) as spark:
+        yield spark, config
+
+
+@app.command()
+def demo(
+    folder: Folder, members: Members = DEMO_MEMBERS, seed: Seed = 1, overrides: Overrides = None
+) -> None:
+    """Generate a book in DIR, and run everything on it."""
+    from jobs.demo import demo
+
+    demo(folder, members, seed, overrides or ())
+
+
+@app.command()
+def synthesize(folder: Folder, members: Members = DEMO_MEMBERS, seed: Seed = 1) -> None:
+    """Generate a book and its config in DIR."""
+    from jobs.synthesize import synthesize
+
+    synthesize(folder, members, seed)
+
+
+@app.command()
+def build_ldm(conf: Conf, overrides: Overrides = None) -> None:
+    """Check the dump and load it into the Delta table."""
+    from jobs.build_ldm import build_ldm
+
+    with _job(conf, overrides) as job:
+        build_ldm(*job)
+
+
+@app.command()
+def build_features(conf: Conf, overrides: Overrides = None) -> None:
+    """Write the training and quoting matrices."""
+    from jobs.build_features import build_features
+
+    with _job(conf, overrides) as job:
+        build_features(*job)
+
+
+@app.command()
+def train(conf: Conf, overrides: Overrides = None) -> None:
+    """Fit, back-test and register the models."""
+    from jobs.train import train
+
+    train(_config(conf, overrides))
+
+
+@app.command()
+def quote(conf: Conf, overrides: Overrides = None) -> None:
+    """Price the groups that are up for renewal."""
+    from jobs.quote import quote
+
+    with _job(conf, overrides) as job:
+        quote(*job)
+
+
+@app.command()
+def run(conf: Conf, overrides: Overrides = None) -> None:
+    """Run build-ldm, build-features, train and quote."""
+    from jobs.run import run
+
+    with _job(conf, overrides) as job:
+        run(*job)
+
+
+@app.command()
+def experience(
+    conf: Conf,
+    renewal_date: Annotated[datetime, _date_option("The renewal whose experience period is measured.")],
+    overrides: Overrides = None,
+) -> None:
+    """Print each group's members, member months and cost."""
+    from jobs.experience import experience
+
+    with _job(conf, overrides) as job:
+        experience(*job, renewal_date.date())
+
+
+@app.command()
+def inspect(
+    conf: Conf,
+    slice_date: Annotated[datetime, _date_option("The last day whose claims are known.")],
+    members: MemberIds,
+    lookback_months: Annotated[int | None, typer.Option(min=1, help="Limit `all`, as a matrix does.")] = None,
+    overrides: Overrides = None,
+) -> None:
+    """Print members' features as JSON, unfiltered."""
+    from jobs.inspect_members import print_features
+
+    with _job(conf, overrides) as job:
+        print_features(*job, slice_date.date(), members, lookback_months)
+
+
+@app.command()
+def ui(
+    conf: Conf, port: Annotated[int, typer.Option(help="On 127.0.0.1.")] = 5000, overrides: Overrides = None
+) -> None:
+    """Serve the MLflow UI."""
+    from jobs.serve_ui import serve_ui
+
+    serve_ui(_config(conf, overrides), port)
+
+
+def _one_member_an_option(arguments: list[str]) -> list[str]:
+    """`--member A B` as `--member A --member B`, which is all that the parser takes."""
+    spread, listing = list[str](), False
+    for argument in arguments:
+        if argument.startswith("--"):
+            listing = argument == "--member"
+        elif listing and spread[-1] != "--member" and not argument.endswith((".yaml", ".yml")):
+            spread.append("--member")
+        spread.append(argument)
+    return spread
+
+
+def main(job: str | None = None) -> None:
+    """`job` is given by a job's own file, when spark-submit runs it."""
+    try:
+        app(_one_member_an_option(([job] if job else []) + sys.argv[1:]), prog_name="claimsmith")
+    except UserError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(error.exit_code)
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EACCES, errno.EROFS):
+            raise
+        print(f"Error: {error}. The last good outputs stand; mend this and rerun.", file=sys.stderr)
+        sys.exit(InputError.exit_code if error.errno in (errno.EACCES, errno.EROFS) else 1)

@@ -1,0 +1,26 @@
+"""Generate a book, and run everything on it."""
+
+import shlex
+from collections.abc import Sequence
+from pathlib import Path
+
+from jobs.config import load_config
+from jobs.run import run
+from jobs.synthesize import synthesize
+from runtime.progress import say
+from runtime.spark import spark_session
+
+
+def demo(folder: Path, members: int, seed: int, overrides: Sequence[str] = ()) -> None:
+    # Spark starts first, so that a missing Java is reported before anything is generated.
+    with spark_session() as spark:
+        say("A synthetic book", "bold")
+        path = synthesize(folder, members, seed)
+        run(spark, load_config(path, overrides))
+    say(f"  MLflow: claimsmith ui {shlex.quote(str(path))}")
+
+
+if __name__ == "__main__":
+    from jobs.cli import main
+
+    main("demo")

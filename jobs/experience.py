@@ -1,0 +1,41 @@
+"""Members, member months and cost for each group."""
+
+import sys
+from datetime import date
+
+from pyspark.sql import SparkSession
+
+from features.experience import measure_experience
+from features.schedule import Schedule, slice_date
+from jobs.config import Config
+from ldm import open_records
+from runtime.errors import InputError
+from runtime.progress import say, warn
+from runtime.storage import csv_text
+from runtime.workspace import Workspace
+
+
+def experience(spark: SparkSession, config: Config, renewal_date: date) -> None:
+    workspace = Workspace(config.workspace)
+    with workspace.writing():
+        records = open_records(workspace, config.features.ldm_version)
+        try:
+            config.book(records).require_experience(renewal_date, config.periods, "--renewal-date")
+        except InputError as shortfall:
+            warn(f"these figures may cover part of the period only. {shortfall}")
+        figures = measure_experience(
+            spark, records, Schedule(config.periods, renewal_date), config.cost_basis
+        )
+        text = csv_text(figures, {"member_months": 4, "allowed": 2})
+        with workspace.publish("experience.csv") as file:
+            file.write_bytes(text.encode())
+    sys.stdout.write(text)
+    say(
+        f"  To {slice_date(renewal_date, config.periods)}, from version {records.version}: {workspace / 'experience.csv'}"
+    )
+
+
+if __name__ == "__main__":
+    from jobs.cli import main
+
+    main("experience")

@@ -1,0 +1,34 @@
+"""Print a few members' features."""
+
+import json
+from collections.abc import Sequence
+from datetime import date
+
+from pyspark.sql import SparkSession
+
+from features.inspection import inspect_members
+from jobs.config import Config
+from ldm import open_records
+from runtime.workspace import Workspace
+
+
+def print_features(
+    spark: SparkSession,
+    config: Config,
+    slice_date: date,
+    members: Sequence[str],
+    lookback_months: int | None = None,
+) -> None:
+    records = open_records(Workspace(config.workspace), config.features.ldm_version)
+    found = inspect_members(spark, records, members, slice_date, config.scope(lookback_months))
+    rounded = {
+        member: {name: round(value, 6) for name, value in features.items()}
+        for member, features in found.items()
+    }
+    print(json.dumps(rounded, indent=2))
+
+
+if __name__ == "__main__":
+    from jobs.cli import main
+
+    main("inspect")

@@ -1,0 +1,51 @@
+"""Generate a book of business, and a config that points at it."""
+
+import tempfile
+from pathlib import Path
+
+from runtime.errors import InputError
+from runtime.progress import say, step
+from synthetic import write_book
+
+_MARK = "# A generated book"
+_CONFIG = """\
+{mark} of {members} members, seed {seed}. Results on it are synthetic.
+# Every setting is described in docs/config.md.
+source:
+  path: dump
+  mode: replace    # each generated book is a world of its own, not a later snapshot of the last
+workspace: work
+"""
+
+
+def synthesize(folder: Path, members: int, seed: int) -> Path:
+    """Returns the config's path."""
+    config, dump = folder / "claimsmith.yaml", folder / "dump"
+    ours = config.is_file() and config.read_text(errors="replace").startswith(_MARK)
+    if not ours and (config.exists() or dump.exists()):
+        raise InputError(
+            f"{folder} already holds a config or a dump that was not generated. Choose another folder."
+        )
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Name a folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    with (
+        step(f"Generate {members:,} members"),
+        tempfile.TemporaryDirectory(dir=folder, prefix=".") as scratch,
+    ):
+        try:
+            book = write_book(Path(scratch) / "dump", members, seed)
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        config.write_text(_CONFIG.format(mark=_MARK, members=members, seed=seed))
+        if dump.exists():
+            dump.rename(Path(scratch) / "previous")
+        (Path(scratch) / "dump").rename(dump)
+    say(f"  {book.members:,} members in {book.groups:,} groups, {book.claim_lines:,} claim lines: {config}")
+    return config
+
+
+if __name__ == "__main__":
+    from jobs.cli import main
+
+    main("synthesize")

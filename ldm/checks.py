@@ -1,0 +1,105 @@
+"""Great Expectations judges the measurements. It sees no row of the dump, so its results cannot leak one."""
+
+import os
+from dataclasses import dataclass
+from importlib.resources import files
+from typing import Any, Literal
+
+import pandas as pd
+
+from runtime.errors import InputError
+from runtime.settings import Settings, load_settings
+
+BUILT_IN_CHECKS = str(files("ldm") / "checks.yaml")
+_SHOWN_FINDINGS = 6
+
+
+class Check(Settings):
+    name: str
+    level: Literal["warning", "blocking"] = "warning"
+    measurements: Literal["tables", "codes", "months", "book"]
+    where: str | None = None
+    type: str = "expect_column_values_to_be_between"
+    kwargs: dict[str, Any]
+
+
+class Suite(Settings):
+    checks: list[Check]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    name: str
+    level: str
+    passed: bool
+    expected: str
+    found: str
+
+
+def load_suite(path: str | None) -> Suite:
+    return load_settings(Suite, path or BUILT_IN_CHECKS)
+
+
+def judge(suite: Suite, measurements: dict[str, pd.DataFrame]) -> list[Verdict]:
+    os.environ["GX_ANALYTICS_ENABLED"] = "false"
+    import great_expectations as gx
+    from great_expectations.data_context.types.base import ProgressBarsConfig
+
+    context = gx.get_context(mode="ephemeral")
+    context.variables.progress_bars = ProgressBarsConfig(globally=False)
+    asset = context.data_sources.add_pandas("load").add_dataframe_asset("measurements")
+    definition = asset.add_batch_definition_whole_dataframe("whole")
+    verdicts = []
+    for check in suite.checks:
+        rows = _rows_for(check, measurements[check.measurements])
+        expectation = _expectation(check)
+        expected = ", ".join(f"{key} {value}" for key, value in check.kwargs.items()).removeprefix("column ")
+        if rows.empty:
+            verdicts.append(Verdict(check.name, check.level, True, expected, "nothing to check"))
+            continue
+        result = definition.get_batch({"dataframe": rows}).validate(expectation, result_format="COMPLETE")
+        if not result.success and not result.result:
+            raise InputError(
+                f'source.checks: "{check.name}" could not be evaluated. Check its type and kwargs.'
+            )
+        verdicts.append(
+            Verdict(check.name, check.level, bool(result.success), expected, _found(check, rows, result))
+        )
+    return verdicts
+
+
+def _rows_for(check: Check, measured: pd.DataFrame) -> pd.DataFrame:
+    if measured.empty:
+        return measured
+    known = f"The {check.measurements} measurements are: {', '.join(measured.columns)}."
+    if check.kwargs.get("column", "name") not in measured:
+        raise InputError(f'source.checks: "{check.name}" names no measurement. {known}')
+    try:
+        return (measured.query(check.where) if check.where else measured).reset_index(drop=True)
+    except (SyntaxError, NameError, KeyError, TypeError, ValueError) as error:
+        raise InputError(f'source.checks: the `where` of "{check.name}" fails ({error}). {known}') from None
+
+
+def _expectation(check: Check) -> Any:
+    from great_expectations.exceptions import GreatExpectationsError
+    from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
+
+    try:
+        return ExpectationConfiguration(type=check.type, kwargs=dict(check.kwargs)).to_domain_obj()
+    except (GreatExpectationsError, ValueError) as error:
+        raise InputError(f'source.checks: "{check.name}" is not a valid expectation: {error}') from None
+
+
+def _found(check: Check, rows: pd.DataFrame, result: Any) -> str:
+    if "observed_value" in result.result or "column" not in check.kwargs:
+        return str(result.result.get("observed_value", ""))
+    values = rows[check.kwargs["column"]]
+    if result.success and len(rows) > 1:
+        return f"{_figure(values.min())} to {_figure(values.max())}"
+    shown = result.result.get("unexpected_index_list") or list(rows.index)
+    findings = [f"{rows.name[row]}: {_figure(values[row])}" for row in shown[:_SHOWN_FINDINGS]]
+    return "; ".join(findings + [f"and {len(shown) - _SHOWN_FINDINGS} more"] * (len(shown) > _SHOWN_FINDINGS))
+
+
+def _figure(value: Any) -> str:
+    return f"{value:.3g}" if isinstance(value, float) else str(value)

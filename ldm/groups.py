@@ -1,0 +1,62 @@
+"""The table of groups that is kept beside the records."""
+
+import calendar
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from ldm.codes import whole_number
+from ldm.duplicates import compared_columns, repeats
+from ldm.ledger import Ledger
+from ldm.patients import Owned, positions
+from ldm.schema import GROUPS
+from runtime.arrays import column, filled, fingerprint, occurrence, per_distinct, whole
+
+UNGROUPED = "ungrouped"
+"""The group of members whose coverage names none."""
+_MONTHS = {
+    spelling.lower(): month
+    for month in range(1, 13)
+    for spelling in (str(month), f"{month:02}", calendar.month_abbr[month], calendar.month_name[month])
+}
+
+
+def build_groups(rows: pa.Table | None, stored: pa.Table, ledger: Ledger) -> pa.Table:
+    """One row a group: the dump's, with the latest renewal if it has several, or else the stored one."""
+    if rows is None:
+        return stored
+    repeated = repeats(rows)
+    ledger.book("duplicate", "groups", rows.filter(repeated))
+    rows = rows.filter(~repeated)
+    content = fingerprint(*(rows[name] for name in compared_columns(rows)))
+    rows = rows.take(np.lexsort([content, -filled(column(rows, "renewal_date", pa.date32()), 0)]))
+    again = occurrence(fingerprint(rows["group_id"])) > 0
+    rows = ledger.quarantine("groups", rows, again, "group listed twice", "group_id")
+    ledger.book("loaded", "groups", rows)
+    new = pa.table([column(rows, field.name, field.type) for field in GROUPS], schema=GROUPS)
+    older = stored.filter(positions(stored["group_id"], whole(new["group_id"])) < 0)
+    return pa.concat_tables([new, older]).sort_by("group_id").combine_chunks()
+
+
+def groups_in(coverage: Owned) -> pa.Table:
+    spans = coverage.elements
+    month = per_distinct(
+        spans.field("account_renewal_month"), lambda text: _MONTHS.get(whole_number(text).lower()), pa.int64()
+    )
+    seen = {
+        "group_id": spans.field("group_number").fill_null(UNGROUPED),
+        "account_name": spans.field("account_name"),
+        "renewal_month": month,
+        "start": spans.field("start_date"),
+    }
+    return pa.table(seen).group_by(list(seen)[:3], use_threads=False).aggregate([("start", "max")])
+
+
+def with_covered_groups(groups: pa.Table, seen: Sequence[pa.Table]) -> pa.Table:
+    """Where a group's spans disagree, the latest to start decides."""
+    spans = pa.concat_tables(seen).to_pandas().sort_values(["start_max", "account_name", "renewal_month"])
+    latest = spans.groupby("group_id")[["account_name", "renewal_month"]].last().reset_index()
+    listed = groups.drop_columns(["account_name", "renewal_month"]).to_pandas()
+    joined = listed.merge(latest, how="outer", on="group_id").sort_values("group_id")
+    return pa.Table.from_pandas(joined, GROUPS, preserve_index=False).replace_schema_metadata()

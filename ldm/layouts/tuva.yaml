@@ -1,0 +1,11 @@
+# The Tuva input layer. Its columns are the input tables' own, so only the older name of the member id is mapped.
+tables:
+  eligibility:
+    files: eligibility*
+    columns: &member
+      person_id: [person_id, patient_id]
+  medical_claim: {files: medical_claim*, columns: *member}
+  pharmacy_claim: {files: pharmacy_claim*, columns: *member}
+  capitation: {files: capitation*, columns: *member}
+  lab_result: {files: lab_result*, columns: *member}
+  groups: {files: groups*}

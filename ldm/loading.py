@@ -1,0 +1,224 @@
+"""A load, from the dump's files to a new version of the records."""
+
+import hashlib
+import json
+import uuid
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import asdict, dataclass
+from datetime import timedelta
+from functools import partial
+from typing import Any
+
+import pyarrow as pa
+from pyspark.errors import PySparkException
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql.pandas.types import from_arrow_schema
+
+from ldm import calendar, stages
+from ldm.assembly import GONE
+from ldm.checks import Suite, Verdict, judge, load_suite
+from ldm.expressions import value_error
+from ldm.groups import build_groups, with_covered_groups
+from ldm.inputs import CLAIM_TABLES, SERVICE_TABLES
+from ldm.intake import Piece
+from ldm.layout import Layout, load_layout
+from ldm.ledger import Ledger
+from ldm.load_page import load_page
+from ldm.measurements import load_report, measure
+from ldm.merging import Snapshot
+from ldm.plan import Plan, list_dump, plan_load
+from ldm.schema import FORMAT_VERSION, GROUPS, RECORD
+from ldm.settings import SourceSettings
+from ldm.store import Load, Records, commit_load, find_records
+from runtime.errors import CheckFailure, InputError
+from runtime.page import write_page
+from runtime.parcels import Parcel, collect, contents, kept
+from runtime.progress import say, step, warn
+from runtime.storage import read_json, remove, write_json
+from runtime.tables import QUOTES_CROSS_SPLIT, TableFile
+from runtime.workspace import MANIFEST, Workspace
+
+REFUSED = "load_refused"
+
+
+@dataclass(frozen=True)
+class _Intake:
+    parcels: DataFrame
+    pieces: list[Piece]
+    ledger: Ledger
+    groups: pa.Table | None
+
+
+def load_dump(
+    spark: SparkSession, source: SourceSettings, workspace: Workspace, config: dict[str, Any]
+) -> dict[str, Any]:
+    """Returns the load report. `config` is recorded with the new version."""
+    layout, suite = load_layout(source.layout), load_suite(source.checks)
+    files = list_dump(source, str(workspace.root))
+    latest, fingerprint = find_records(workspace), _fingerprint(files, source, layout, suite)
+    if latest is not None and _already_loaded(workspace, latest, fingerprint):
+        say(f"  These files are already loaded, as version {latest.version}.")
+        return read_json(workspace / "load" / "report.json")
+    stored = None if source.mode == "replace" else latest
+    whole = stored is None or source.mode == "snapshot"
+    plan = plan_load(files, layout, source, whole=whole, mapper=partial(stages.inspect_on, spark))
+    buckets = stages.count_buckets(spark, plan, stored)
+    with _take_in(spark, plan, buckets) as intake:
+        ledger, parcels, snapshot = intake.ledger, intake.parcels, Snapshot()
+        groups = build_groups(intake.groups, stored.groups if stored else GROUPS.empty_table(), ledger)
+        if stored is not None:
+            snapshot = _snapshot(ledger, source, stored)
+            parcels = parcels.unionByName(stages.read_stored(spark, stored, buckets))
+        with kept(stages.build_records(parcels, buckets, groups, snapshot)) as built:
+            with step("Build the records"):
+                small = collect(built, "ledger", "groups seen")
+            ledger.absorb(small)
+            seen = [parcel.table for parcel in small if parcel.kind == "groups seen"]
+            groups = with_covered_groups(groups, seen) if seen else groups
+            with step("Check the load"):
+                load, last_month = describe_load(ledger, fingerprint, config)
+                verdicts = judge(suite, measure(ledger, load, stored.load if stored else None, last_month))
+            report = load_report(ledger, load, plan.unmatched)
+            blocking = [v for v in verdicts if not v.passed and v.level == "blocking"]
+            with workspace.publish(REFUSED if blocking else "load") as folder:
+                both = intake.parcels.unionByName(built)
+                stages.write_quarantine(both, ledger.parcels(), intake.pieces, ledger, folder / "quarantine")
+                write_page(folder / "checks.html", load_page(report, verdicts, load.months))
+                records = None if blocking else _commit(built, load, groups, report, workspace, stored)
+                origin = {"ldm_version": records.version if records else None, "config": config}
+                report |= {"checks": list(map(asdict, verdicts)), **origin}
+                write_json(folder / "report.json", report)
+                load_id = records.load.id if records else None
+                identity = {"load_id": load_id, "source_fingerprint": fingerprint}
+                write_json(folder / MANIFEST, {"format_version": FORMAT_VERSION, **identity, **origin})
+    if blocking:
+        raise _refusal(blocking, report, workspace)
+    remove(workspace / REFUSED)
+    _warn(verdicts, report)
+    return report
+
+
+def _fingerprint(files: list[TableFile], source: SourceSettings, layout: Layout, suite: Suite) -> str:
+    described = [[(file.name, file.size, file.stamp) for file in files]]
+    settings = [model.model_dump(mode="json") for model in (source, layout, suite)]
+    return hashlib.sha256(json.dumps([described, settings]).encode()).hexdigest()
+
+
+def _already_loaded(workspace: Workspace, latest: Records, fingerprint: str) -> bool:
+    manifest = workspace / "load" / MANIFEST
+    found = read_json(manifest) if manifest.exists() else {}
+    return (found.get("load_id"), found.get("source_fingerprint")) == (latest.load.id, fingerprint)
+
+
+@contextmanager
+def _take_in(spark: SparkSession, plan: Plan, buckets: int) -> Iterator[_Intake]:
+    unsplit: set[str] = set()
+    while True:
+        pieces = stages.cut_into_pieces(plan, spark.sparkContext.defaultParallelism, unsplit)
+        with ExitStack() as stack:
+            with step(f"Read {len({piece.entry.file.name for piece in pieces}):,} files"):
+                parcels = stack.enter_context(kept(stages.read_dump(spark, plan, pieces, buckets)))
+                small = _collect_small(parcels)
+            ledger = Ledger().absorb(small)
+            # A line break inside quotes fell on a split's edge, so that file must be read from its start.
+            if crossed := set(ledger.details(QUOTES_CROSS_SPLIT)):
+                unsplit |= crossed
+                continue
+            groups = [parcel.table for parcel in small if parcel.kind == "groups"]
+            yield _Intake(
+                parcels,
+                pieces,
+                ledger,
+                pa.concat_tables(groups, promote_options="default") if groups else None,
+            )
+            return
+
+
+def _collect_small(parcels: DataFrame) -> list[Parcel]:
+    try:
+        return collect(parcels, "ledger", "groups")
+    except PySparkException as error:
+        if refusal := value_error(error):
+            raise refusal from None
+        raise
+
+
+def _snapshot(ledger: Ledger, source: SourceSettings, stored: Records) -> Snapshot:
+    if source.mode == "append":
+        return Snapshot()
+    last = calendar.last_month(ledger, "dump")
+    if last is None:
+        raise InputError(
+            f"{source.path}: the snapshot has no claim that can be read, so nothing was changed."
+        )
+    if last < calendar.month_of(stored.load.data_end) and source.covers_from is None:
+        raise InputError(
+            f"{source.path}: this snapshot ends in {calendar.first_day(last):%Y-%m}, and the records run to "
+            f"{stored.load.data_end}. Loading it would erase the months between. If that is meant, set "
+            "source.covers_from to its first day, or source.mode to replace; for more rows, set it to append."
+        )
+    return calendar.snapshot_of(ledger, source.covers_from)
+
+
+def describe_load(ledger: Ledger, fingerprint: str, config: dict[str, Any]) -> tuple[Load, int]:
+    served = calendar.monthly(ledger, "book served", SERVICE_TABLES)
+    last = calendar.last_month(ledger, "book") or 0
+    first = min(calendar.first_full_month(served), last) if len(served) else last
+    allowed = ledger.total("book served", CLAIM_TABLES, "allowed")
+    load = Load(
+        id=uuid.uuid4().hex,
+        source_fingerprint=fingerprint,
+        history_start=calendar.first_day(first),
+        data_end=calendar.first_day(min(last + 1, calendar.LAST_MONTH)) - timedelta(1),
+        patients=ledger.details("patients")["all"],
+        unpaid_share=ledger.details("book", unit="allowed")["no paid amount"] / allowed if allowed else 0.0,
+        months=calendar.book_by_month(ledger, first, last).to_dict("records") if len(served) else [],
+        config=config,
+    )
+    return load, last
+
+
+def _commit(
+    built: DataFrame,
+    load: Load,
+    groups: pa.Table,
+    report: dict[str, Any],
+    workspace: Workspace,
+    stored: Records | None,
+) -> Records:
+    changes = sum(report["patients"][what] for what in ("added", "changed", "removed"))
+    if stored is not None and not changes and groups.equals(stored.groups):
+        say(f"  Nothing differs from version {stored.version}.")
+        return stored
+    with step(
+        "Write the Delta table" if stored is None else f"Merge {changes:,} records into the Delta table"
+    ):
+        schema = from_arrow_schema(RECORD.append(pa.field(GONE, pa.bool_())))
+        return commit_load(contents(built, "records", schema), GONE, load, groups, workspace, stored)
+
+
+def _refusal(blocking: list[Verdict], report: dict[str, Any], workspace: Workspace) -> CheckFailure:
+    lines = [f"  {verdict.name}: expected {verdict.expected}; found {verdict.found}" for verdict in blocking]
+    lines += [
+        f"  Quarantined from {table}: {figures['rows']:,} rows, {reason}"
+        for table, account in report["tables"].items()
+        for reason, figures in account["quarantined_by_reason"].items()
+    ]
+    return CheckFailure(
+        "\n".join(["The dump failed a blocking check, and the records were not changed.", *lines])
+        + f"\nSee {workspace / REFUSED / 'checks.html'}. Mend the dump, or edit the checks (docs/loading.md)."
+    )
+
+
+def _warn(verdicts: list[Verdict], report: dict[str, Any]) -> None:
+    for verdict in verdicts:
+        if not verdict.passed:
+            warn(f'check "{verdict.name}" failed: {verdict.found} (expected {verdict.expected}).')
+    remarks = {
+        "files_not_read": "match nothing in the layout, and were not read",
+        "files_read_as_windows_1252": "are not UTF-8, and were read as Windows-1252 (see source.encoding)",
+    }
+    for key, remark in remarks.items():
+        if names := report[key]:
+            warn(f"{len(names)} files {remark}: {', '.join(names[:5])}{', ...' * (len(names) > 5)}")

@@ -1,0 +1,183 @@
+"""The Delta table of records. Each commit says which load it holds, so any version explains itself."""
+
+import json
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from typing import Any
+from urllib.parse import unquote
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+from delta import DeltaTable
+from pydantic import BaseModel
+from pyspark.sql import DataFrame, SparkSession
+from upath import UPath
+
+from ldm.schema import FORMAT_VERSION, RECORD
+from runtime.errors import InputError
+from runtime.parcels import PARCEL_SCHEMA, Parcel, map_tasks, pack, share_out
+from runtime.spark import session_settings
+from runtime.storage import locate, read_parquet, spark_path, write_parquet
+from runtime.workspace import Workspace, require_format
+
+_TABLE_PROPERTIES = {
+    # The commits hold the load's dates, so they must outlive Delta's usual 30 days.
+    "delta.logRetentionDuration": "interval 36500 days",
+    # Statistics would copy member ids into the log, where `forget` cannot reach them.
+    "delta.dataSkippingNumIndexedCols": "0",
+    "delta.enableDeletionVectors": "false",
+}
+_RECORDS_A_BATCH = 8_000
+_TASK_BYTES = 64 << 20
+
+BatchWork = Callable[[Iterable[pa.RecordBatch]], Iterable[Parcel]]
+
+
+class Load(BaseModel):
+    """What a version of the table came from."""
+
+    format_version: int = FORMAT_VERSION
+    id: str
+    source_fingerprint: str
+    history_start: date
+    data_end: date
+    patients: int
+    unpaid_share: float
+    """Of allowed dollars, the share on rows with no paid amount."""
+    months: list[dict[str, Any]]
+    config: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Records:
+    """One version of the table."""
+
+    path: UPath
+    version: int
+    load: Load
+
+    def frame(self, spark: SparkSession) -> DataFrame:
+        return spark.read.format("delta").option("versionAsOf", self.version).load(spark_path(self.path))
+
+    def delta_table(self, spark: SparkSession) -> DeltaTable:
+        return DeltaTable.forPath(spark, spark_path(self.path))
+
+    @cached_property
+    def groups(self) -> pa.Table:
+        return read_parquet(_groups_file(self.path, self.load))
+
+    def data_files(self, spark: SparkSession) -> dict[str, int | None]:
+        """Each file's size, or None once it has been vacuumed."""
+        files = sorted(unquote(re.sub("^file:/+", "/", uri)) for uri in self.frame(spark).inputFiles())
+        sizes = {entry["name"]: entry["size"] for entry in self.path.fs.ls(self.path.path, detail=True)}
+        return {file: sizes.get(locate(file).path) for file in files}
+
+    def scan(self, spark: SparkSession, leaves: Sequence[str], work: BatchWork) -> DataFrame:
+        """Run `work` on the executors, over records that have at least the named leaves (`claims.paid_date`)."""
+        if self.delta_table(spark).detail().select("minReaderVersion").collect()[0][0] > 1:
+            # Someone has turned on deletion vectors or the like, which only Delta's own reader applies.
+            return scan_frame(self.frame(spark), leaves, work)
+        files = self.data_files(spark)
+        sizes = [size for size in files.values() if size is not None]
+        if len(sizes) < len(files):
+            raise InputError(f"{self.path}: version {self.version} has been vacuumed. Use a later one.")
+        target = min(_TASK_BYTES, sum(sizes) // spark.sparkContext.defaultParallelism + 1)
+        tasks = share_out(list(files), sizes, target)
+        return map_tasks(spark, tasks, lambda paths: pack(work(_read_leaves(paths, leaves))), PARCEL_SCHEMA)
+
+
+def scan_frame(records: DataFrame, leaves: Sequence[str], work: BatchWork) -> DataFrame:
+    columns = dict.fromkeys(leaf.partition(".")[0] for leaf in leaves)
+    return records.select(*columns).mapInArrow(lambda batches: pack(work(batches)), PARCEL_SCHEMA)
+
+
+def _read_leaves(paths: Sequence[str], leaves: Sequence[str]) -> Iterator[pa.RecordBatch]:
+    """Straight from the files that Delta listed: the JVM would build every nested row only to hand it over."""
+    for path in paths:
+        with locate(path).open("rb") as stream:
+            file = pq.ParquetFile(stream)
+            stored = [file.schema.column(index).path for index in range(len(file.schema))]
+            wanted = tuple(f"{leaf}." for leaf in leaves)
+            columns = [leaf for leaf in stored if f"{leaf.replace('.list.element', '')}.".startswith(wanted)]
+            yield from file.iter_batches(_RECORDS_A_BATCH, columns=columns, use_threads=False)
+
+
+def _groups_file(table: UPath, load: Load) -> UPath:
+    # VACUUM leaves alone a folder whose name starts with an underscore.
+    return table / "_groups" / f"{load.id}.parquet"
+
+
+def versions(workspace: Workspace) -> list[int]:
+    log = workspace / "ldm" / "_delta_log"
+    names = [file.name for file in log.iterdir()] if log.exists() else []
+    return sorted(int(name[:20]) for name in names if re.fullmatch(r"\d{20}\.json", name))
+
+
+def find_records(workspace: Workspace, version: int | None = None) -> Records | None:
+    """Reads the log alone, so it needs no Spark."""
+    path, known = workspace / "ldm", versions(workspace)
+    if not known:
+        return None
+    if version is not None and version not in known:
+        raise InputError(f"{path} has no version {version}. Its versions run from {known[0]} to {known[-1]}.")
+    version = known[-1] if version is None else version
+    # Compaction and erasure add versions to a load without being loads.
+    for earlier in (number for number in reversed(known) if number <= version):
+        with (path / "_delta_log" / f"{earlier:020}.json").open("rb") as actions:
+            commit = next((json.loads(line)["commitInfo"] for line in actions if b'"commitInfo"' in line), {})
+        if commit.get("operation") == "RESTORE" and commit["operationParameters"].get("version") is not None:
+            restored = open_records(workspace, int(commit["operationParameters"]["version"]))
+            return Records(path, version, restored.load)
+        if commit.get("userMetadata", "").startswith('{"claimsmith"'):
+            load = json.loads(commit["userMetadata"])["claimsmith"]
+            require_format(str(path), load["format_version"], FORMAT_VERSION)
+            return Records(path, version, Load.model_validate(load))
+    raise InputError(f"{path} is a Delta table that Claimsmith did not write. Choose another workspace.")
+
+
+def open_records(workspace: Workspace, version: int | None = None) -> Records:
+    records = find_records(workspace, version)
+    if records is None:
+        raise InputError(f"{workspace / 'ldm'}: no records yet. Run `claimsmith build-ldm` first.")
+    return records
+
+
+def commit_load(
+    changes: DataFrame,
+    gone: str,
+    load: Load,
+    groups: pa.Table,
+    workspace: Workspace,
+    merge_into: Records | None,
+) -> Records:
+    """One commit. The groups go first, under a name that only that commit will refer to."""
+    path, spark = workspace / "ldm", changes.sparkSession
+    _groups_file(path, load).parent.mkdir(parents=True, exist_ok=True)
+    write_parquet(_groups_file(path, load), groups)
+    settings = {
+        "spark.databricks.delta.commitInfo.userMetadata": json.dumps(
+            {"claimsmith": load.model_dump(mode="json")}
+        ),
+        # A load that changes only the groups still needs its commit.
+        "spark.databricks.delta.skipRecordingEmptyCommits": "false",
+        # The source is already held on disk, and a second copy of nested rows is dear.
+        "spark.databricks.delta.merge.materializeSource": "none",
+    }
+    with session_settings(spark, settings):
+        if merge_into is None:
+            writer = changes.drop(gone).write.format("delta").mode("overwrite")
+            writer.options(**_TABLE_PROPERTIES).save(spark_path(path))
+        else:
+            if open_records(workspace).version != merge_into.version:
+                raise InputError(f"{path} changed during the load, so nothing was written. Run it again.")
+            values: dict[str, Any] = {name: f"new.{name}" for name in RECORD.names}
+            merging = (
+                merge_into.delta_table(spark).alias("old").merge(changes.alias("new"), "old.MBR = new.MBR")
+            )
+            merging.whenMatchedDelete(f"new.{gone}").whenMatchedUpdate(set=values).whenNotMatchedInsert(
+                values=values
+            ).execute()
+    return open_records(workspace)

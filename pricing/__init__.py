@@ -1,0 +1,5 @@
+"""Models to quotes."""
+
+from pricing.settings import QuoteSettings
+
+__all__ = ["QuoteSettings"]

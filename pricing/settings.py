@@ -1,0 +1,12 @@
+"""The `quote` section of the config."""
+
+from datetime import date
+
+from pydantic import Field
+
+from runtime.settings import Settings
+
+
+class QuoteSettings(Settings):
+    renewal_date: date | None = None
+    model_version: int | None = Field(None, ge=1)

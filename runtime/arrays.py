@@ -1,0 +1,166 @@
+"""Whole-array operations on Arrow and NumPy data, for kernels that may not loop over rows."""
+
+import zlib
+from collections.abc import Callable, Mapping
+from datetime import date, timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+Ints = NDArray[np.signedinteger[Any]]
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Hashes = NDArray[np.uint64]
+
+_EPOCH = date(1970, 1, 1)
+
+
+def day_number(day: date) -> int:
+    return (day - _EPOCH).days
+
+
+def day_date(number: int) -> date:
+    return _EPOCH + timedelta(int(number))
+
+
+def month_number(days: Ints) -> Ints:
+    """Months since January 1970."""
+    return days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
+
+
+def month_start(months: Ints) -> Ints:
+    return months.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
+
+
+def add_months(days: Ints, months: int) -> Ints:
+    """The same day of another month, or that month's last where it is shorter."""
+    month = month_number(days)
+    same_day = month_start(month + months) + (days - month_start(month))
+    return np.minimum(same_day, month_start(month + months + 1) - 1)
+
+
+def whole(array: pa.Array | pa.ChunkedArray) -> pa.Array:
+    if isinstance(array, pa.ChunkedArray):
+        return array.chunk(0) if array.num_chunks == 1 else array.combine_chunks()
+    return array
+
+
+def column(table: pa.Table, name: str, kind: pa.DataType) -> pa.Array:
+    """A column, or nulls where the table has none of that name."""
+    return whole(table[name]) if name in table.schema.names else pa.nulls(len(table), kind)
+
+
+def filled(array: pa.Array | pa.ChunkedArray, default: Any) -> NDArray[Any]:
+    array = whole(array)
+    if pa.types.is_date32(array.type):
+        array = array.view(pa.int32())
+    return (array.fill_null(default) if array.null_count else array).to_numpy(zero_copy_only=False)
+
+
+def present(array: pa.Array | pa.ChunkedArray) -> Mask:
+    return filled(array.is_valid(), False)
+
+
+def as_dates(days: Ints, missing: Mask | None = None) -> pa.Array:
+    return pa.array(days.astype(np.int32), pa.date32(), mask=missing)
+
+
+def per_distinct(array: pa.Array, function: Callable[[Any], Any], kind: pa.DataType) -> pa.Array:
+    """Apply a Python function once for each distinct value. Nulls stay null."""
+    encoded = array if pa.types.is_dictionary(array.type) else array.dictionary_encode()
+    values = [None if value is None else function(value) for value in encoded.dictionary.to_pylist()]
+    return pa.array(values, kind).take(encoded.indices)
+
+
+def flatten(lists: pa.Array | pa.ChunkedArray) -> tuple[pa.Array, Ints]:
+    """The elements of a list array, and the row that each came from."""
+    lists = whole(lists)
+    return lists.flatten(), np.repeat(np.arange(len(lists)), filled(lists.value_lengths(), 0))
+
+
+def nest(elements: pa.Array, owner: Ints, rows: int) -> pa.Array:
+    """The inverse of `flatten`, for elements in their owners' order."""
+    offsets = np.concatenate([[0], np.cumsum(np.bincount(owner, minlength=rows))])
+    return pa.ListArray.from_arrays(
+        pa.array(offsets, pa.int32()), elements, pa.list_(pa.field("element", elements.type))
+    )
+
+
+def struct(kind: pa.StructType, length: int, fields: Mapping[str, pa.Array]) -> pa.Array:
+    """A struct array of the given type, null in the fields that are not given."""
+    unknown = set(fields) - set(kind.names)
+    if unknown:
+        raise KeyError(f"not fields of the struct: {sorted(unknown)}")
+    children = [
+        fields[field.name].cast(field.type) if field.name in fields else pa.nulls(length, field.type)
+        for field in kind
+    ]
+    return pa.StructArray.from_arrays(children, fields=list(kind))
+
+
+def with_fields(array: pa.StructArray, **fields: pa.Array) -> pa.Array:
+    children = [fields.get(name, array.field(name)) for name in array.type.names]
+    return pa.StructArray.from_arrays(children, fields=list(array.type))
+
+
+def ranges(starts: Ints, lengths: Ints) -> Ints:
+    """start, start + 1, ... for each length, end to end."""
+    return np.repeat(starts - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())
+
+
+def run_starts(*keys: NDArray[Any]) -> Mask:
+    """True where sorted keys differ from the row before."""
+    starts = np.zeros(len(keys[0]), bool)
+    starts[:1] = True
+    for key in keys:
+        starts[1:] |= key[1:] != key[:-1]
+    return starts
+
+
+def run_ends(*keys: NDArray[Any]) -> Mask:
+    return np.roll(run_starts(*keys), -1)
+
+
+def occurrence(keys: NDArray[Any]) -> Ints:
+    """0 the first time that a key appears, 1 the second time, and so on."""
+    return pd.Series(keys).groupby(keys, sort=False).cumcount().to_numpy()
+
+
+def fingerprint(*arrays: pa.Array | pa.ChunkedArray | NDArray[Any]) -> Hashes:
+    """A 64-bit hash of each row, the same in every process. Nested values are hashed whole."""
+    total = np.zeros(len(arrays[0]), np.uint64)
+    for position, array in enumerate(arrays):
+        total += _salted(_hash(pa.array(array) if isinstance(array, np.ndarray) else whole(array)), position)
+    return total
+
+
+def _hash(array: pa.Array) -> Hashes:
+    if array.null_count == len(array):
+        return np.zeros(len(array), np.uint64)
+    if pa.types.is_struct(array.type):
+        hashes = np.ones(len(array), np.uint64)
+        for name, child in zip(array.type.names, array.flatten(), strict=True):
+            if child.null_count < len(child):
+                hashes += _salted(_hash(child), zlib.crc32(name.encode()))
+    elif pa.types.is_list(array.type):
+        elements, owner = flatten(array)
+        position = np.arange(len(owner)) - np.searchsorted(owner, owner)
+        hashes = np.ones(len(array), np.uint64)
+        np.add.at(hashes, owner, pd.util.hash_array(_hash(elements) + pd.util.hash_array(position)))
+    elif pa.types.is_string(array.type):
+        encoded = array.dictionary_encode()
+        distinct = pd.util.hash_array(encoded.dictionary.to_numpy(zero_copy_only=False), categorize=False)
+        hashes = distinct[filled(encoded.indices, 0)]
+    else:
+        numbers = filled(pc.cast(array, pa.int8()) if pa.types.is_boolean(array.type) else array, 0)
+        hashes = pd.util.hash_array(numbers) | np.uint64(1)
+    return np.where(present(array), hashes, np.uint64(0)) if array.null_count else hashes
+
+
+def _salted(hashes: Hashes, salt: int) -> Hashes:
+    """A null adds nothing, so a column of nulls hashes as no column does."""
+    return np.where(hashes == 0, np.uint64(0), pd.util.hash_array(hashes + np.uint64(salt + 1)))

@@ -1,0 +1,28 @@
+"""Charts in one style, for pages and for MLflow."""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+BLUE, ORANGE, GREEN, GREY = "#2563a8", "#d9822b", "#2e8b57", "#8a94a0"
+
+
+def chart(title: str, x_label: str = "", y_label: str = "", height: float = 3.8) -> tuple["Figure", "Axes"]:
+    # Imported here, because executors import the packages that draw, and never draw.
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(7.2, height), layout="constrained")
+    axes = figure.subplots()
+    axes.set_title(title, loc="left", fontsize=11, fontweight="bold")
+    axes.set(xlabel=x_label, ylabel=y_label, axisbelow=True)
+    axes.set_prop_cycle(color=[BLUE, ORANGE, GREEN, GREY])
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(color="#e6e9ed")
+    return figure, axes
+
+
+def literal(text: str) -> str:
+    """Between two dollar signs, Matplotlib would set a label as mathematics."""
+    return text.replace("$", r"\$")

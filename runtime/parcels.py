@@ -1,0 +1,103 @@
+"""Arrow tables carried through Spark as bytes.
+
+The JVM pays for every field of every row that it shuffles or caches. A parcel is one row to it, however
+many rows the table inside holds.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import pyarrow as pa
+from pyspark import StorageLevel
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+
+PARCEL_SCHEMA = "kind string, bucket int, payload binary"
+_ARROW_SCHEMA = pa.schema({"kind": pa.string(), "bucket": pa.int32(), "payload": pa.binary()})
+
+Task = TypeVar("Task")
+
+
+@dataclass(frozen=True)
+class Parcel:
+    kind: str
+    table: pa.Table
+    bucket: int = 0
+
+
+def pack(parcels: Iterable[Parcel]) -> Iterator[pa.RecordBatch]:
+    for parcel in parcels:
+        sink = pa.BufferOutputStream()
+        options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
+        with pa.ipc.new_stream(sink, parcel.table.schema, options=options) as writer:
+            writer.write_table(parcel.table)
+        payload = sink.getvalue().to_pybytes()
+        yield pa.record_batch([[parcel.kind], [parcel.bucket], [payload]], schema=_ARROW_SCHEMA)
+
+
+def unpack(batches: Iterable[pa.RecordBatch]) -> Iterator[Parcel]:
+    options = pa.ipc.IpcReadOptions(use_threads=False)
+    for batch in batches:
+        for kind, bucket, payload in zip(*batch.columns, strict=True):
+            table = pa.ipc.open_stream(payload.as_buffer(), options=options).read_all()
+            yield Parcel(kind.as_py(), table, bucket.as_py())
+
+
+def map_tasks(
+    spark: SparkSession,
+    tasks: Sequence[Task],
+    work: Callable[[Task], Iterable[pa.RecordBatch]],
+    schema: Any,
+) -> DataFrame:
+    """Run `work` once a task, each as a Spark task of its own."""
+
+    def run(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        for batch in batches:
+            for number in batch.column(0).to_pylist():
+                yield from work(tasks[number])
+
+    return spark.range(len(tasks), numPartitions=max(1, len(tasks))).mapInArrow(run, schema)
+
+
+@contextmanager
+def kept(parcels: DataFrame) -> Iterator[DataFrame]:
+    """Computed once and held on the executors' disks."""
+    parcels.persist(StorageLevel.DISK_ONLY)
+    try:
+        yield parcels
+    finally:
+        parcels.unpersist()
+
+
+def of_kind(parcels: DataFrame, *kinds: str) -> DataFrame:
+    return parcels.where(F.col("kind").isin(*kinds))
+
+
+def collect(parcels: DataFrame, *kinds: str) -> list[Parcel]:
+    """Bring small parcels to the driver."""
+    return list(unpack(of_kind(parcels, *kinds).toArrow().to_batches()))
+
+
+def contents(parcels: DataFrame, kind: str, schema: Any) -> DataFrame:
+    """The rows inside the parcels of one kind."""
+
+    def rows(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        for parcel in unpack(batches):
+            yield from parcel.table.to_batches()
+
+    return of_kind(parcels, kind).mapInArrow(rows, schema)
+
+
+def share_out(items: Sequence[Task], sizes: Sequence[int], target: int) -> list[list[Task]]:
+    """Runs of items, in order, that each come to about `target`."""
+    tasks: list[list[Task]] = []
+    filled = target
+    for item, size in zip(items, sizes, strict=True):
+        if not tasks or filled + size / 2 > target:
+            tasks.append([])
+            filled = 0
+        tasks[-1].append(item)
+        filled += size
+    return tasks

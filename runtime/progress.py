@@ -1,0 +1,41 @@
+"""Progress goes to standard error, results to standard output."""
+
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+
+def say(message: str, style: str = "") -> None:
+    # Text, not a string: a group or file name must not be read as markup.
+    Console(stderr=True, soft_wrap=True).print(Text(message, style=style))
+
+
+def warn(message: str) -> None:
+    say(f"Warning: {message}", "yellow")
+
+
+@contextmanager
+def step(name: str) -> Iterator[None]:
+    started = time.monotonic()
+    console = Console(stderr=True)
+    if console.is_terminal:
+        with console.status(Text(name)):
+            yield
+    else:
+        yield
+    say(f"  {name} ({time.monotonic() - started:.1f} s)")
+
+
+def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    table = Table(title=Text(title, style="bold"), title_justify="left", box=box.SIMPLE_HEAD)
+    for position, name in enumerate(header):
+        table.add_column(name, justify="right" if position else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    console = Console()
+    (console if console.is_terminal else Console(width=160)).print(table)

@@ -1,0 +1,43 @@
+"""Tabular files as people send them. Every tabular input of the product is read through here."""
+
+from runtime.tables.dialect import TableFile, header_key, inspect_file, list_files, plain_name
+from runtime.tables.formats import Formats, ReadSettings, decide_formats
+from runtime.tables.reader import (
+    END_OF_SPLIT,
+    FAULT,
+    LINE,
+    MALFORMED,
+    NOT_DATA,
+    QUOTES_CROSS_SPLIT,
+    RECODED,
+    Split,
+    cut_into_splits,
+    line_in_file,
+    read_split,
+)
+from runtime.tables.values import Kind, RefusedValue, convert
+
+__all__ = [
+    "END_OF_SPLIT",
+    "FAULT",
+    "LINE",
+    "MALFORMED",
+    "NOT_DATA",
+    "QUOTES_CROSS_SPLIT",
+    "RECODED",
+    "Formats",
+    "Kind",
+    "ReadSettings",
+    "RefusedValue",
+    "Split",
+    "TableFile",
+    "convert",
+    "cut_into_splits",
+    "decide_formats",
+    "header_key",
+    "inspect_file",
+    "line_in_file",
+    "list_files",
+    "plain_name",
+    "read_split",
+]

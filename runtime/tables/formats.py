@@ -1,0 +1,83 @@
+"""The two things that one value cannot settle: day or month first, and the decimal mark."""
+
+import codecs
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from pydantic import field_validator
+
+from runtime.settings import Settings
+
+DateOrder = Literal["month_first", "day_first"]
+DecimalMark = Literal["point", "comma"]
+
+NUMERIC_DATE = re.compile(r"(\d{1,2})[/.-](\d{1,2})[/.-](\d{4})(?:[ T].*)?")
+_DECORATION = re.compile(r"[\s$()+\u2212-]|USD")
+_POINT = re.compile(r"\d*\.(\d{1,2}|\d{4,})|(0?|\d{4,})\.\d+|\d+(,\d{3})+\.\d*|\d+(,\d{3}){2,}")
+_COMMA = re.compile(_POINT.pattern.replace(r"\.", "@").replace(r"(,\d", r"(\.\d").replace("@", ","))
+
+
+class ReadSettings(Settings):
+    """Needed only where the files cannot show it."""
+
+    date_order: DateOrder | None = None
+    decimal_mark: DecimalMark | None = None
+    encoding: str | None = None
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            return name and codecs.lookup(name).name
+        except LookupError:
+            raise ValueError(f'"{name}" is not an encoding; expected a name such as cp1251') from None
+
+
+@dataclass(frozen=True)
+class Formats:
+    """None is undecided: values that read one way only are taken, and any other is an error."""
+
+    date_order: str | None = None
+    decimal_mark: str | None = None
+    date_pattern: str | None = None
+
+
+def clues_in(values: Iterable[str]) -> frozenset[str]:
+    """The formats that some value of a sample can only be written in."""
+    clues = set()
+    for value in values:
+        if value.isalnum():
+            continue
+        if found := NUMERIC_DATE.fullmatch(value.strip()):
+            first, second = int(found[1]), int(found[2])
+            if first <= 12 < second <= 31:
+                clues.add("month_first")
+            elif second <= 12 < first <= 31:
+                clues.add("day_first")
+        elif "." in value or "," in value:
+            number = _DECORATION.sub("", value)
+            if _POINT.fullmatch(number):
+                clues.add("point")
+            elif _COMMA.fullmatch(number):
+                clues.add("comma")
+    return frozenset(clues)
+
+
+def decide_formats(
+    settings: ReadSettings, clues: Sequence[frozenset[str]], date_pattern: str | None = None
+) -> Formats:
+    """A setting wins. Otherwise the nearest clues decide: the column's, then its file's, then the dump's."""
+    return Formats(
+        settings.date_order or _nearest(clues, {"month_first", "day_first"}),
+        settings.decimal_mark or _nearest(clues, {"point", "comma"}),
+        date_pattern,
+    )
+
+
+def _nearest(clues: Sequence[frozenset[str]], choices: set[str]) -> str | None:
+    for seen in clues:
+        if found := choices & seen:
+            return found.pop() if len(found) == 1 else None
+    return None

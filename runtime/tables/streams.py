@@ -1,0 +1,106 @@
+"""A file's bytes, unpacked and in UTF-8, whatever it was saved as."""
+
+import codecs
+import gzip
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import IO, Any, cast
+
+from runtime.errors import InputError
+from runtime.storage import locate
+
+# Claims pack 5 to 30 times. The floor spares small files, where the ratio means nothing.
+MAX_UNPACK_RATIO = 250
+_RATIO_FLOOR_BYTES = 64 << 20
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+_OTHER_FORMATS = {
+    b"BZh9": "bzip2",
+    b"\xfd7zXZ": "xz",
+    b"\x28\xb5\x2f\xfd": "zstd",
+    b"7z\xbc\xaf": "7-Zip",
+    b"\xd0\xcf\x11\xe0": "Excel",
+    b"PK\x03\x04": "zip inside another archive",
+}
+
+
+@contextmanager
+def open_bytes(path: str, member: str | None, name: str) -> Iterator[tuple[IO[bytes], bool]]:
+    """The unpacked stream, and whether it was packed. Damage is an error, never an early end."""
+    try:
+        with ExitStack() as stack:
+            stream: Any = stack.enter_context(locate(path).open("rb"))
+            if member is not None:
+                archive = stack.enter_context(zipfile.ZipFile(stream))
+                if archive.getinfo(member).flag_bits & 1:
+                    raise InputError(f"{name}: the zip has a password. Unpack it first.")
+                stream = stack.enter_context(archive.open(member))
+            gzipped = stream.read(2) == b"\x1f\x8b"
+            stream.seek(0)
+            if gzipped:
+                stream = stack.enter_context(gzip.GzipFile(fileobj=stream))
+            yield cast(IO[bytes], stream), gzipped or member is not None
+    except (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile) as error:
+        raise InputError(f"{name}: the archive is truncated or damaged ({error}). Fetch it again.") from None
+    except (FileNotFoundError, PermissionError) as error:
+        raise InputError(f"{name}: cannot be read ({error.strerror}).") from None
+
+
+def detect_encoding(head: bytes, name: str, declared: str | None) -> str:
+    for magic, kind in _OTHER_FORMATS.items():
+        if head.startswith(magic):
+            raise InputError(f"{name}: this is {kind}. Save it as CSV (plain, gzip or zip) or parquet.")
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    if head.startswith(codecs.BOM_UTF8):
+        return "utf-8"
+    start = head[:200]
+    if start[1::2].count(0) > len(start) / 4 and not start[::2].count(0):
+        return "utf-16-le"
+    if start[::2].count(0) > len(start) / 4 and not start[1::2].count(0):
+        return "utf-16-be"
+    return codecs.lookup(declared or "utf-8").name
+
+
+def utf8_blocks(
+    stream: IO[bytes], encoding: str, name: str, packed_size: int, block_bytes: int, limit: int | None = None
+) -> Iterator[bytes]:
+    decoder = None if encoding == "utf-8" else codecs.getincrementaldecoder(encoding)()
+    total = 0
+    try:
+        while block := stream.read(block_bytes if limit is None else min(block_bytes, limit - total)):
+            total += len(block)
+            if total > max(_RATIO_FLOOR_BYTES, MAX_UNPACK_RATIO * packed_size):
+                raise InputError(
+                    f"{name}: unpacks to over {MAX_UNPACK_RATIO} times its size, which claims do not. "
+                    "If the file is sound, unpack it first."
+                )
+            yield decoder.decode(block).encode() if decoder else block
+        if decoder:
+            yield decoder.decode(b"", final=True).encode()
+    except UnicodeError:
+        raise InputError(f"{name}: not valid {encoding} text. Fetch it again, or set `encoding`.") from None
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("windows-1252", _as_windows_1252)
+
+
+def decode(text: bytes) -> tuple[str, bool]:
+    """The text, and whether bytes that are not UTF-8 had to be read as Windows-1252."""
+    try:
+        return text.decode(), False
+    except UnicodeDecodeError:
+        return text.decode(errors="windows-1252"), True

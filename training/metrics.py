@@ -1,0 +1,45 @@
+"""How close predicted PMPM came to actual."""
+
+import numpy as np
+import pandas as pd
+
+from runtime.arrays import Floats
+
+
+def gini(relativity: Floats, loss: Floats, base: Floats) -> float:
+    """Frees, Meyers and Cummings' index of the ordered Lorenz curve. Rows of equal relativity are pooled."""
+    _, rank = np.unique(relativity, return_inverse=True)
+    base_share, loss_share = (
+        np.concatenate([[0], np.bincount(rank, each).cumsum() / each.sum()]) for each in (base, loss)
+    )
+    return float(1 - np.sum(np.diff(base_share) * (loss_share[1:] + loss_share[:-1])))
+
+
+def r_squared(predicted: Floats, actual: Floats, weights: Floats | None = None) -> float | None:
+    spread = np.average((actual - np.average(actual, weights=weights)) ** 2, weights=weights)
+    return (
+        float(1 - np.average((actual - predicted) ** 2, weights=weights) / spread) if spread > 1e-12 else None
+    )
+
+
+def score(rows: pd.DataFrame) -> dict[str, float | None]:
+    """None where a figure has no meaning, such as R² for one group."""
+    predicted, actual, months = (
+        rows[name].to_numpy() for name in ("predicted_pmpm", "actual_pmpm", "member_months")
+    )
+    cost = float(actual @ months)
+    return {
+        "count": len(rows),
+        "normalised_mae": float(np.abs(predicted - actual) @ months / cost) if cost > 0 else None,
+        "r2": r_squared(predicted, actual),
+        "r2_weighted": r_squared(predicted, actual, months),
+        "gini": gini(predicted, actual * months, months) if cost > 0 else None,
+        "level": float(predicted @ months / cost - 1) if cost > 0 else None,
+    }
+
+
+def score_splits(rows: pd.DataFrame) -> dict[str, dict[str, float | None]]:
+    """`unseen` is the test and evaluate splits together."""
+    parts = {split: rows[rows.split == split] for split in ("train", "test", "evaluate")}
+    parts["unseen"] = rows[rows.split != "train"]
+    return {split: score(part) for split, part in parts.items() if len(part)}

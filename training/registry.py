@@ -1,0 +1,147 @@
+"""A training run's record in MLflow, and the registered model's way back out."""
+
+import tempfile
+import time
+import warnings
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
+from upath import UPath
+
+from runtime.errors import InputError
+from runtime.storage import locate, write_csv, write_parquet
+from runtime.tracking import flattened
+from training.model import PricingModel
+from training.published import Fit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+CHAMPION = "champion"
+
+
+@dataclass(frozen=True)
+class Registered:
+    name: str
+    version: str
+    run_id: str
+
+    @property
+    def uri(self) -> str:
+        return f"models:/{self.name}/{self.version}"
+
+
+def log_inputs(origin: dict[str, Any], config: dict[str, Any], records: UPath) -> None:
+    import mlflow
+    from mlflow.data.meta_dataset import MetaDataset
+    from mlflow.data.sources import LocalArtifactDatasetSource
+
+    data = {name: origin[name] for name in ("ldm_version", "load_id", "vocabulary_id", "features", "as_of")}
+    mlflow.log_params(flattened(config) | data | flattened(origin["rows_by_split"], "rows."))
+    mlflow.log_param("lookback_months", origin["meaning"]["lookback_months"])
+    source = LocalArtifactDatasetSource(str(records))
+    mlflow.log_input(
+        MetaDataset(source, f"ldm version {origin['ldm_version']}", origin["load_id"][:8]), "training"
+    )
+
+
+def log_results(
+    client: Any,
+    fit: Fit,
+    metrics: dict[str, Any],
+    charts: dict[str, "Figure"],
+    vocabulary: pa.Table,
+    backtest: UPath,
+) -> None:
+    import mlflow
+    from mlflow.entities import Metric
+
+    run_id, now = mlflow.active_run().info.run_id, int(time.time() * 1000)
+    boosters = {"member": fit.model.member, "group": fit.model.group}
+    mlflow.log_params(
+        flattened(fit.parameters)
+        | {f"{name}.rounds": each.current_iteration() for name, each in boosters.items()}
+    )
+    scores = [
+        Metric(name.replace(".", "/"), value, now, 0)
+        for name, value in flattened(metrics).items()
+        if value is not None
+    ]
+    curves = [
+        Metric(f"learning_curve/{name.replace('.', '_')}", loss, now, round_ + 1)
+        for name, losses in flattened(fit.curves).items()
+        for round_, loss in enumerate(losses)
+    ]
+    client.log_batch(run_id, scores + curves)
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = locate(scratch)
+        (folder / "plots").mkdir()
+        for name, figure in charts.items():
+            figure.savefig(str(folder / "plots" / f"{name}.png"), dpi=130)
+        write_parquet(folder / "vocabulary.parquet", vocabulary)
+        gains = vocabulary.to_pandas().assign(gain=fit.model.member.feature_importance("gain"))
+        write_csv(
+            folder / "member_importance.csv", gains[gains.gain > 0].sort_values("gain", ascending=False)
+        )
+        # The members' file stays in the workspace: MLflow is read by people who may not see patient data.
+        for name in ("report.html", "metrics.json"):
+            (folder / name).write_bytes((backtest / name).read_bytes())
+        mlflow.log_artifacts(scratch)
+
+
+def register(model: PricingModel, vocabulary: pa.Table, name: str) -> Registered:
+    import mlflow
+
+    with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
+        # MLflow would like a signature, which cannot describe sparse rows of up to 100,000 columns.
+        warnings.filterwarnings("ignore", ".*(signature|input.example)")
+        folder = Path(scratch) / "models"
+        model.save(folder)
+        write_parquet(locate(folder / "vocabulary.parquet"), vocabulary)
+        logged = mlflow.pyfunc.log_model(
+            name="model",
+            loader_module="training.model",
+            data_path=str(folder),
+            pip_requirements=[f"{package}=={version(package)}" for package in ("claimsmith", "lightgbm")],
+            metadata={"vocabulary_id": model.origin["vocabulary_id"], "recipe": model.origin["recipe"]},
+        )
+    run_id = mlflow.active_run().info.run_id
+    client = mlflow.MlflowClient()
+    if not client.search_registered_models(f'name = "{name}"'):
+        client.create_registered_model(name)
+    tags = {key: str(model.origin[key]) for key in ("vocabulary_id", "ldm_version", "recipe")}
+    entry = client.create_model_version(name, logged.model_uri, run_id, tags, model_id=logged.model_id)
+    return Registered(name, str(entry.version), run_id)
+
+
+def load_registered(client: Any, name: str, wanted: int | None) -> tuple[PricingModel, Registered]:
+    """The given version, or else the champion."""
+    import mlflow
+    from mlflow.exceptions import MlflowException
+
+    try:
+        entry = (
+            client.get_model_version(name, str(wanted))
+            if wanted
+            else client.get_model_version_by_alias(name, CHAMPION)
+        )
+    except MlflowException as error:
+        if error.error_code not in ("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE"):
+            raise
+        which = f"version {wanted}" if wanted else CHAMPION
+        raise InputError(
+            f'MLflow has no {which} of the model "{name}". Run `claimsmith train` first.'
+        ) from None
+    registered = Registered(name, str(entry.version), entry.run_id)
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = mlflow.artifacts.download_artifacts(registered.uri, dst_path=scratch)
+        return PricingModel.load(Path(folder) / "data" / "models"), registered
+
+
+def start_run(recipe: str, origin: dict[str, Any]) -> Any:
+    import mlflow
+
+    return mlflow.start_run(run_name=f"{recipe}, data to {origin['as_of']}")

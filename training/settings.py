@@ -1,0 +1,42 @@
+"""The `train` section of the config."""
+
+from datetime import date
+from typing import Any, Literal
+
+from pydantic import Field, ValidatorFunctionWrapHandler, field_validator
+
+from runtime.settings import Settings
+
+Parameters = dict[str, bool | int | float | str]
+
+
+class TrainSettings(Settings):
+    renewal_date: date | Literal["per_group"] | None = None
+    recipe: Literal["published"] = "published"
+    seed: int = Field(0, ge=0, lt=2**31)
+    max_rounds: int = Field(2_000, ge=1)
+    member_params: Parameters = Field(default_factory=dict)
+    group_params: Parameters = Field(default_factory=dict)
+
+    @field_validator("renewal_date", mode="wrap")
+    @classmethod
+    def _one_message(cls, value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+        try:
+            return validate(value)
+        except ValueError:
+            raise ValueError(f"expected a date such as 2022-09-01, or per_group, got {value!r}") from None
+
+    @field_validator("member_params", "group_params")
+    @classmethod
+    def _known_to_lightgbm(cls, parameters: Parameters) -> Parameters:
+        from lightgbm.basic import _ConfigAliases
+
+        # LightGBM ignores a name that it does not know, and prefers a main name to its alias.
+        main_names = {
+            alias: name
+            for name, aliases in _ConfigAliases._get_all_param_aliases().items()
+            for alias in aliases
+        }
+        if unknown := sorted(parameters.keys() - main_names.keys()):
+            raise ValueError(f'"{unknown[0]}" is not a LightGBM parameter')
+        return {main_names[name]: value for name, value in parameters.items()}
