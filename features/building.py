@@ -87,12 +87,8 @@ def build_matrices(
     counted = records.scan(spark, leaves_for(request.scope), lambda batches: count_features(batches, request))
     with kept(counted):
         with step("Count the features"):
-            small = collect(
-                counted, *(f"{purpose} {what}" for purpose in PURPOSES for what in ("groups", "rows"))
-            )
-        groups = {
-            purpose: _groups(small, purpose, getattr(request, purpose), records) for purpose in PURPOSES
-        }
+            small = collect(counted, *(f"{purpose} {what}" for purpose in PURPOSES for what in ("groups", "rows")))
+        groups = {purpose: _groups(small, purpose, getattr(request, purpose), records) for purpose in PURPOSES}
         groups["train"]["split"] = groups["train"].group_id.map(split_of)
         vet_groups(groups["train"])
         by_split = groups["train"].groupby("split").rows.sum().reindex(SPLITS, fill_value=0)
@@ -106,16 +102,12 @@ def build_matrices(
             limits = (settings.min_prevalence, settings.max_features)
             vocabulary = fit_vocabulary(prevalence, int(by_split["train"]), *limits, request.scope)
         if not len(vocabulary):
-            raise InputError(
-                f"No feature reaches features.min_prevalence, {settings.min_prevalence}. Lower it."
-            )
+            raise InputError(f"No feature reaches features.min_prevalence, {settings.min_prevalence}. Lower it.")
         with step("Write the matrices"):
             _write_rows(counted, whole(vocabulary["name"]), folder)
     write_parquet(folder / VOCABULARY, vocabulary)
     for purpose, figures in groups.items():
-        write_parquet(
-            folder / f"{purpose}_groups.parquet", pa.Table.from_pandas(figures.drop(columns="rows"))
-        )
+        write_parquet(folder / f"{purpose}_groups.parquet", pa.Table.from_pandas(figures.drop(columns="rows")))
     meaning = {"periods": request.train.periods.model_dump(), **request.scope.described()}
     manifest = {
         "format_version": FORMAT_VERSION,
@@ -126,9 +118,7 @@ def build_matrices(
         "features": len(vocabulary),
         "rows": {purpose: int(figures.rows.sum()) for purpose, figures in groups.items()},
         "rows_by_split": {split: int(rows) for split, rows in by_split.items()},
-        "renewal_dates": {
-            purpose: sorted(map(str, getattr(request, purpose).dates())) for purpose in PURPOSES
-        },
+        "renewal_dates": {purpose: sorted(map(str, getattr(request, purpose).dates())) for purpose in PURPOSES},
         **origin,
     }
     write_json(folder / MANIFEST, manifest)
@@ -137,8 +127,7 @@ def build_matrices(
 
 def _groups(small: list[Parcel], purpose: str, schedule: Schedule, records: Records) -> pd.DataFrame:
     sums, counts = (
-        [parcel.table for parcel in small if parcel.kind == f"{purpose} {what}"]
-        for what in ("groups", "rows")
+        [parcel.table for parcel in small if parcel.kind == f"{purpose} {what}"] for what in ("groups", "rows")
     )
     figures = group_figures(sums, schedule)
     rows = add_up(counts).to_pandas().set_index("group_id").count_all
@@ -162,9 +151,7 @@ def _write_rows(counted: DataFrame, vocabulary: pa.Array, folder: UPath) -> None
             parcels = unpack(batches)
             for names, parcel in zip(parcels, parcels, strict=True):
                 rows = parcel.table
-                lists = project(
-                    whole(names.table["name"]), whole(rows["indices"]), whole(rows["values"]), vocabulary
-                )
+                lists = project(whole(names.table["name"]), whole(rows["indices"]), whole(rows["values"]), vocabulary)
                 rows = rows.drop_columns(["indices", "values"])
                 rows = rows.add_column(3, "indices", lists[0]).add_column(4, "values", lists[1])
                 if parcel.kind not in writers:

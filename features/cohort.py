@@ -39,11 +39,7 @@ def select_cohort(history: History, schedule: Schedule, outcomes_by: int | None 
         return member_months(start, end, schedule.periods.enrolled_on_day)
 
     def cost(first: Ints, last: Ints, known_by: Ints) -> Floats:
-        counted = (
-            (served >= first[claim_group])
-            & (served <= last[claim_group])
-            & (known_on <= known_by[claim_group])
-        )
+        counted = (served >= first[claim_group]) & (served <= last[claim_group]) & (known_on <= known_by[claim_group])
         return np.bincount(claim_segment, cents * counted, len(group)).astype(np.float64)
 
     recent = np.maximum(add_months(days.slice + 1, -_RECENT_MONTHS), days.experience_start)
@@ -57,9 +53,7 @@ def select_cohort(history: History, schedule: Schedule, outcomes_by: int | None 
     chosen = np.flatnonzero(by_segment["members"])
     if outcomes_by is not None:
         by_segment["projection_months"] = months(days.renewal, days.projection_end)
-        by_segment["projection_cents"] = cost(
-            days.renewal, days.projection_end, np.full(len(days.slice), outcomes_by)
-        )
+        by_segment["projection_cents"] = cost(days.renewal, days.projection_end, np.full(len(days.slice), outcomes_by))
         # Someone who moved between two groups' slice dates would otherwise be in two splits.
         chosen = chosen[run_ends(segments.member[chosen])]
     _, membership = np.unique(segments.member * len(history.groups) + group, return_inverse=True)
@@ -89,7 +83,5 @@ def select_cohort(history: History, schedule: Schedule, outcomes_by: int | None 
             "member_months": exposure,
             "target_pmpm": pa.array(spent / np.where(exposure > 0, exposure, 1), mask=exposure == 0),
         }
-    sums = {
-        name: np.bincount(group, values, len(names)).astype(np.float64) for name, values in by_segment.items()
-    }
+    sums = {name: np.bincount(group, values, len(names)).astype(np.float64) for name, values in by_segment.items()}
     return Cohort(members, slice_days, pa.table(rows), pa.table({"group_id": names, **sums}))

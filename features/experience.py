@@ -28,9 +28,7 @@ def require_cost_basis(records: Records, cost_basis: str) -> None:
 def add_up(parts: Sequence[pa.Table]) -> pa.Table:
     names = parts[0].schema.names
     sums = (
-        pa.concat_tables(parts)
-        .group_by(names[0], use_threads=False)
-        .aggregate([(name, "sum") for name in names[1:]])
+        pa.concat_tables(parts).group_by(names[0], use_threads=False).aggregate([(name, "sum") for name in names[1:]])
     )
     return sums.select([names[0], *(f"{name}_sum" for name in names[1:])]).rename_columns(names)
 
@@ -59,9 +57,7 @@ def group_figures(parts: Sequence[pa.Table], schedule: Schedule) -> pd.DataFrame
     return figures.reset_index(drop=True)
 
 
-def measure_experience(
-    spark: SparkSession, records: Records, schedule: Schedule, cost_basis: str
-) -> pd.DataFrame:
+def measure_experience(spark: SparkSession, records: Records, schedule: Schedule, cost_basis: str) -> pd.DataFrame:
     require_cost_basis(records, cost_basis)
 
     def work(batches: Iterable[pa.RecordBatch]) -> Iterator[Parcel]:
@@ -69,7 +65,5 @@ def measure_experience(
             yield Parcel("groups", add_up(parts))
 
     leaves = [*BASE_LEAVES, f"claims.{cost_basis}_amount"]
-    figures = group_figures(
-        [parcel.table for parcel in collect(records.scan(spark, leaves, work), "groups")], schedule
-    )
+    figures = group_figures([parcel.table for parcel in collect(records.scan(spark, leaves, work), "groups")], schedule)
     return figures[["group_id", "members", "member_months", "allowed"]]

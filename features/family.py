@@ -34,14 +34,10 @@ class Family:
 
 def per_member(what: str, windows: Sequence[str], values: Floats) -> Block:
     rows = len(values)
-    return Block(
-        [what], windows, np.arange(rows), np.zeros(rows, np.int32), values.reshape(rows, len(windows))
-    )
+    return Block([what], windows, np.arange(rows), np.zeros(rows, np.int32), values.reshape(rows, len(windows)))
 
 
-def window_sums(
-    view: View, whats: Sequence[str], row: Ints, key: Ints, day: Ints, weights: Floats | None
-) -> Block:
+def window_sums(view: View, whats: Sequence[str], row: Ints, key: Ints, day: Ints, weights: Floats | None) -> Block:
     """The sum of the weights, or the count, for each row and key in every window."""
     pairs = row.astype(np.int64) * len(whats) + key
     if (pairs[1:] >= pairs[:-1]).all():

@@ -77,9 +77,7 @@ class History:
             COST_KINDS.index("ancillary"),
         )
         kind = np.where(present(self.claims.field("fill_date")), COST_KINDS.index("pharmacy"), setting)
-        return np.where(
-            filled(self.claims.field("is_capitation"), False), COST_KINDS.index("capitation"), kind
-        )
+        return np.where(filled(self.claims.field("is_capitation"), False), COST_KINDS.index("capitation"), kind)
 
     @cached_property
     def reversible(self) -> tuple[Ints, Ints, Floats]:

@@ -38,7 +38,5 @@ def inspect_members(
     for parcel in collect(records.scan(spark, leaves_for(scope), work), "records"):
         found |= features_on(parcel.table, slice_date, scope)
     if missing := [member for member in members if member not in found]:
-        raise InputError(
-            f"--member: no record for {', '.join(missing)}. Give the dump's person_id, as it is written."
-        )
+        raise InputError(f"--member: no record for {', '.join(missing)}. Give the dump's person_id, as it is written.")
     return {member: found[member] for member in members}

@@ -61,9 +61,7 @@ def _as_columns(family: str, block: Block, rows: int, dtype: type) -> Features:
     position[used] = np.arange(len(used)) * width
     columns = (position[block.key][:, None] + np.arange(width, dtype=np.int32)).ravel()
     offsets = np.searchsorted(block.row, np.arange(rows + 1)).astype(np.int32) * np.int32(width)
-    matrix = sparse.csr_array(
-        (block.values.astype(dtype).ravel(), columns, offsets), (rows, len(used) * width)
-    )
+    matrix = sparse.csr_array((block.values.astype(dtype).ravel(), columns, offsets), (rows, len(used) * width))
     matrix.eliminate_zeros()
     whats = pa.array(block.whats, pa.string()).take(np.repeat(used, width))
     windows = pa.array(block.windows, pa.string()).take(np.tile(np.arange(width), len(used)))

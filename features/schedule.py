@@ -121,14 +121,8 @@ def training_schedule(book: Book, periods: Periods, renewal: date | Literal["per
         return Schedule(periods, renewal or latest)
     own = {group: _last_on_or_before(day, latest) for group, day in book.anniversaries().items() if day}
     if not own:
-        raise InputError(
-            "train.renewal_date: per_group needs a `groups` table with renewal dates. Or give one date."
-        )
-    usable = {
-        group: day
-        for group, day in own.items()
-        if book.months_before(day, periods) >= periods.experience_months
-    }
+        raise InputError("train.renewal_date: per_group needs a `groups` table with renewal dates. Or give one date.")
+    usable = {group: day for group, day in own.items() if book.months_before(day, periods) >= periods.experience_months}
     if not usable:
         raise InputError(
             "Too little history before any group's own renewal. Unset train.renewal_date, or load older claims."
@@ -152,14 +146,10 @@ def quoting_schedule(book: Book, periods: Periods, renewal: date | None) -> Sche
         if day is None or slice_date(day, periods) <= book.as_of:
             due[group] = day or latest
     if undated := sum(day is None for day in anniversaries.values()):
-        warn(
-            f"{undated:,} groups have no renewal date, and are quoted for {latest}, the latest that the data allows."
-        )
+        warn(f"{undated:,} groups have no renewal date, and are quoted for {latest}, the latest that the data allows.")
     return Schedule(periods, by_group=due)
 
 
 def common_lookback(book: Book, *schedules: Schedule) -> int:
     """The history that every slice has. More at quoting than in training would inflate every count."""
-    return min(
-        book.months_before(day, schedule.periods) for schedule in schedules for day in schedule.dates()
-    )
+    return min(book.months_before(day, schedule.periods) for schedule in schedules for day in schedule.dates())

@@ -12,18 +12,18 @@ CostBasis = Literal["allowed", "paid"]
 
 
 class Periods(Settings):
-    experience_months: int = Field(12, ge=1, le=120)
-    blackout_months: int = Field(4, ge=0, le=24)
-    projection_months: int = Field(12, ge=1, le=60)
-    enrolled_on_day: int | None = Field(None, ge=1, le=31)
+    experience_months: int = Field(default=12, ge=1, le=120)
+    blackout_months: int = Field(default=4, ge=0, le=24)
+    projection_months: int = Field(default=12, ge=1, le=60)
+    enrolled_on_day: int | None = Field(default=None, ge=1, le=31)
 
 
 class FeatureSettings(Settings):
-    windows: tuple[str, ...] = Field(("3m", "6m", "12m", "all"), min_length=1)
-    families: tuple[str, ...] = Field(tuple(FAMILIES), min_length=1)
-    min_prevalence: float = Field(0.001, ge=0, le=1)
-    max_features: int = Field(100_000, ge=1)
-    ldm_version: int | None = Field(None, ge=0)
+    windows: tuple[str, ...] = Field(default=("3m", "6m", "12m", "all"), min_length=1)
+    families: tuple[str, ...] = Field(default=tuple(FAMILIES), min_length=1)
+    min_prevalence: float = Field(default=0.001, ge=0, le=1)
+    max_features: int = Field(default=100_000, ge=1)
+    ldm_version: int | None = Field(default=None, ge=0)
 
     @field_validator("windows")
     @classmethod

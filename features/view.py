@@ -58,9 +58,7 @@ class View:
     def _visible(self, member: Ints, served: Ints, known_on: Ints) -> Events:
         # A member outside the view has row -1, which picks the day on which nothing was known.
         row = self.row_of[member]
-        last, first = (
-            np.append(days, -2 * OPEN_END).astype(np.int32) for days in (self.slice_days, self.first_days)
-        )
+        last, first = (np.append(days, -2 * OPEN_END).astype(np.int32) for days in (self.slice_days, self.first_days))
         source = np.flatnonzero((known_on <= last[row]) & (served >= first[row]))
         return Events(source, row[source], served[source])
 
@@ -82,10 +80,7 @@ class View:
         history = self.history
         rows, line, cents = history.reversible
         # A reversal takes effect when it is paid, so an earlier slice still sees the charge.
-        known = (
-            history.known_on[rows]
-            <= np.append(self.slice_days, -OPEN_END)[self.row_of[history.claim_member[rows]]]
-        )
+        known = history.known_on[rows] <= np.append(self.slice_days, -OPEN_END)[self.row_of[history.claim_member[rows]]]
         undone = (np.bincount(line, cents * known) == 0) & (np.bincount(line, known & (cents < 0)) > 0)
         stands = np.ones(len(history.served), bool)
         stands[rows[undone[line]]] = False

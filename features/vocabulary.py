@@ -24,9 +24,7 @@ def members_by_feature(features: Features, counted: np.ndarray) -> pa.Table:
     return pa.table({"name": features.names, "members": members}).filter(members > 0)
 
 
-def fit_vocabulary(
-    counts: DataFrame, members: int, min_prevalence: float, max_features: int, scope: Scope
-) -> pa.Table:
+def fit_vocabulary(counts: DataFrame, members: int, min_prevalence: float, max_features: int, scope: Scope) -> pa.Table:
     """The filter runs on the executors, so the driver sees only the columns that are kept."""
     prevalence = counts.groupBy("name").agg((F.sum("members") / members).alias("prevalence"))
     common = prevalence.where(F.col("prevalence") >= min_prevalence)

@@ -23,14 +23,10 @@ def build_features(
         records = open_records(workspace, config.features.ldm_version)
         book = config.book(records)
         if book.as_of > records.load.data_end:
-            warn(
-                f"source.as_of is after the data's last month ({records.load.data_end}); later months count as free."
-            )
+            warn(f"source.as_of is after the data's last month ({records.load.data_end}); later months count as free.")
         train = training_schedule(book, config.periods, config.train.renewal_date)
         quote = quoting_schedule(book, config.periods, config.quote.renewal_date)
-        request = Request(
-            train, quote, day_number(book.as_of), config.scope(common_lookback(book, train, quote))
-        )
+        request = Request(train, quote, day_number(book.as_of), config.scope(common_lookback(book, train, quote)))
         origin = {"as_of": str(book.as_of), "config": config.recorded()}
         with workspace.publish("matrices") as folder:
             manifest = build_matrices(spark, records, request, config.features, folder, origin, vet_groups)

@@ -35,9 +35,7 @@ Overrides = Annotated[
 ]
 Members = Annotated[int, typer.Option(min=1, help="People in the book.")]
 Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same book.")]
-MemberIds = Annotated[
-    list[str], typer.Option("--member", metavar="ID...", help="One or more values of person_id.")
-]
+MemberIds = Annotated[list[str], typer.Option("--member", metavar="ID...", help="One or more values of person_id.")]
 
 
 def _date_option(meaning: str) -> Any:
@@ -60,9 +58,7 @@ def _job(conf: str, overrides: list[str] | None) -> Iterator[tuple["SparkSession
 
 
 @app.command()
-def demo(
-    folder: Folder, members: Members = DEMO_MEMBERS, seed: Seed = 1, overrides: Overrides = None
-) -> None:
+def demo(folder: Folder, members: Members = DEMO_MEMBERS, seed: Seed = 1, overrides: Overrides = None) -> None:
     """Generate a book in DIR, and run everything on it."""
     from jobs.demo import demo
 

@@ -43,9 +43,7 @@ class Config(Settings):
         if self.source.path == self.workspace:
             raise ValueError("workspace is the dump's own folder; give it one of its own")
         if strays := [name for name in self.spark if not name.startswith("spark.")]:
-            raise ValueError(
-                f'spark: expected Spark\'s full names, such as spark.driver.memory, got "{strays[0]}"'
-            )
+            raise ValueError(f'spark: expected Spark\'s full names, such as spark.driver.memory, got "{strays[0]}"')
         return self
 
     def recorded(self) -> dict[str, Any]:

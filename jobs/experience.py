@@ -23,9 +23,7 @@ def experience(spark: SparkSession, config: Config, renewal_date: date) -> None:
             config.book(records).require_experience(renewal_date, config.periods, "--renewal-date")
         except InputError as shortfall:
             warn(f"these figures may cover part of the period only. {shortfall}")
-        figures = measure_experience(
-            spark, records, Schedule(config.periods, renewal_date), config.cost_basis
-        )
+        figures = measure_experience(spark, records, Schedule(config.periods, renewal_date), config.cost_basis)
         text = csv_text(figures, {"member_months": 4, "allowed": 2})
         with workspace.publish("experience.csv") as file:
             file.write_bytes(text.encode())

@@ -22,8 +22,7 @@ def print_features(
     records = open_records(Workspace(config.workspace), config.features.ldm_version)
     found = inspect_members(spark, records, members, slice_date, config.scope(lookback_months))
     rounded = {
-        member: {name: round(value, 6) for name, value in features.items()}
-        for member, features in found.items()
+        member: {name: round(value, 6) for name, value in features.items()} for member, features in found.items()
     }
     print(json.dumps(rounded, indent=2))
 

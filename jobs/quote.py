@@ -30,15 +30,11 @@ def quote(spark: SparkSession, config: Config) -> None:
                 "Set quote.renewal_date, and rerun `claimsmith build-features`."
             )
         with connected(config.tracking, workspace.root) as client:
-            model, registered = load_registered(
-                client, config.tracking.experiment, config.quote.model_version
-            )
+            model, registered = load_registered(client, config.tracking.experiment, config.quote.model_version)
         require_same_vocabulary(model, stored_vocabulary_id(workspace, matrices), registered.uri)
         with step("Score the members"):
             members = score_members(spark, model, matrix_files(workspace / "matrices" / "quote", matrices))
-        quotes = price_groups(
-            model, members, read_parquet(workspace / "matrices" / "quote_groups.parquet").to_pandas()
-        )
+        quotes = price_groups(model, members, read_parquet(workspace / "matrices" / "quote_groups.parquet").to_pandas())
         with workspace.publish("quotes") as folder:
             source = f"From {registered.uri}, on the data to {matrices['as_of']}."
             write_quotes(folder, quotes, source, config.cost_basis)
@@ -49,7 +45,10 @@ def quote(spark: SparkSession, config: Config) -> None:
             )
     table = quotes_table(quotes.groups.nlargest(_SHOWN_GROUPS, "members"))
     show_table(
-        f"Quotes: the largest {len(table.rows)} of {len(quotes.groups):,} groups", table.header, table.rows
+        f"Quotes: the largest {len(table.rows)} of {len(quotes.groups):,} groups",
+        table.header,
+        table.rows,
+        table.text_columns,
     )
     warn(UNTRENDED)
     say(f"  Quotes: {workspace / 'quotes' / 'groups.csv'}\n  Report: {workspace / 'quotes' / 'report.html'}")

@@ -23,9 +23,7 @@ def synthesize(folder: Path, members: int, seed: int) -> Path:
     config, dump = folder / "claimsmith.yaml", folder / "dump"
     ours = config.is_file() and config.read_text(errors="replace").startswith(_MARK)
     if not ours and (config.exists() or dump.exists()):
-        raise InputError(
-            f"{folder} already holds a config or a dump that was not generated. Choose another folder."
-        )
+        raise InputError(f"{folder} already holds a config or a dump that was not generated. Choose another folder.")
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Name a folder.")
     folder.mkdir(parents=True, exist_ok=True)

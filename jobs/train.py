@@ -36,12 +36,10 @@ def train(config: Config) -> None:
                 log_results(client, fit, backtest.metrics, charts, vocabulary, folder)
                 model = register(fit.model, vocabulary, config.tracking.experiment)
                 made_from = {"ldm_version": origin["ldm_version"], "config": config.recorded()}
-                write_json(
-                    folder / MANIFEST, {"format_version": FORMAT_VERSION, "model": asdict(model), **made_from}
-                )
+                write_json(folder / MANIFEST, {"format_version": FORMAT_VERSION, "model": asdict(model), **made_from})
             client.set_registered_model_alias(model.name, CHAMPION, model.version)
     table = metrics_table(backtest.metrics, ("test", "evaluate"))
-    show_table(f"Back-test of {model.uri}", table.header, table.rows)
+    show_table(f"Back-test of {model.uri}", table.header, table.rows, table.text_columns)
     say(f"  Report: {workspace / 'backtest' / 'report.html'}")
 
 

@@ -60,9 +60,7 @@ def assemble(parcels: Iterable[Parcel], groups: pa.Table, snapshot: Snapshot) ->
 
 
 def _build(tables: dict[str, pa.Table], groups: pa.Table, stored_ids: pa.Array, ledger: Ledger) -> Patients:
-    spans = _without_placeholders(
-        "eligibility", tables.get("eligibility", _NO_ROWS), MAX_SPANS_A_PATIENT, ledger
-    )
+    spans = _without_placeholders("eligibility", tables.get("eligibility", _NO_ROWS), MAX_SPANS_A_PATIENT, ledger)
     spans = usable_spans(spans, ledger)
     ids = pa.concat_arrays([whole(spans["person_id"]), stored_ids]).unique().sort()
     spans = spans.append_column("_owner", pa.array(positions(spans["person_id"], ids)))

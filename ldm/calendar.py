@@ -77,7 +77,6 @@ def book_by_month(ledger: Ledger, first: int, last: int) -> pd.DataFrame:
             "month": [f"{first_day(month):%Y-%m}" for month in months],
             "members": [int(joined.loc[:month].sum() - left.loc[:month].sum()) for month in months],
             "claim_rows": monthly(ledger, "book served", CLAIM_TABLES).reindex(months, fill_value=0),
-            "allowed": monthly(ledger, "book served", CLAIM_TABLES, "allowed").reindex(months, fill_value=0)
-            / 100,
+            "allowed": monthly(ledger, "book served", CLAIM_TABLES, "allowed").reindex(months, fill_value=0) / 100,
         }
     )

@@ -59,12 +59,8 @@ def judge(suite: Suite, measurements: dict[str, pd.DataFrame]) -> list[Verdict]:
             continue
         result = definition.get_batch({"dataframe": rows}).validate(expectation, result_format="COMPLETE")
         if not result.success and not result.result:
-            raise InputError(
-                f'source.checks: "{check.name}" could not be evaluated. Check its type and kwargs.'
-            )
-        verdicts.append(
-            Verdict(check.name, check.level, bool(result.success), expected, _found(check, rows, result))
-        )
+            raise InputError(f'source.checks: "{check.name}" could not be evaluated. Check its type and kwargs.')
+        verdicts.append(Verdict(check.name, check.level, bool(result.success), expected, _found(check, rows, result)))
     return verdicts
 
 

@@ -35,9 +35,7 @@ _FLOAT32_EXACT_CENTS = 131_072_00
 
 def build_claims(table: str, rows: pa.Table, ledger: Ledger) -> Owned:
     rows = rows.append_column("_served", _service_dates(table, rows))
-    rows = ledger.quarantine(
-        table, rows, ~present(rows["_served"]), "no service date", SERVICE_DATES[table][0]
-    )
+    rows = ledger.quarantine(table, rows, ~present(rows["_served"]), "no service date", SERVICE_DATES[table][0])
     rows = _in_order(table, spell_codes(rows))
     # Whatever is not loaded from here on is a repeat, of a row or of a claim's total.
     ledger.book("duplicate", table, rows)
@@ -72,9 +70,7 @@ def _in_order(table: str, rows: pa.Table) -> pa.Table:
     claim = column(rows, "claim_id", pa.string())
     if claim.null_count:
         # With no claim id, a reversal can be matched only by its date and what was done.
-        what = first_given(
-            rows, ["hcpcs_code", "ndc_code", "diagnosis_code_1", "capitation_type"], pa.string()
-        )
+        what = first_given(rows, ["hcpcs_code", "ndc_code", "diagnosis_code_1", "capitation_type"], pa.string())
         day = whole(rows["_served"]).cast(pa.string())
         claim = pc.coalesce(claim, pc.binary_join_element_wise(day, what.fill_null(""), ":"))
     line_id = pc.binary_join_element_wise(CATEGORIES[table], claim, line.fill_null(""), "/")
@@ -132,9 +128,7 @@ def _elements(table: str, rows: pa.Table, ledger: Ledger) -> pa.Array:
         "start_date": served,
         "end_date": _end_dates(rows),
         "billed_amount": _dollars(cents(rows, "charge_amount"), given(rows, "charge_amount")),
-        "allowed_amount": _dollars(
-            allowed_cents(rows), given(rows, "allowed_amount", "paid_amount", *shares)
-        ),
+        "allowed_amount": _dollars(allowed_cents(rows), given(rows, "allowed_amount", "paid_amount", *shares)),
         "member_cost_share": _dollars(cost_share_cents(rows), given(rows, *shares)),
         **{
             name: _dollars(cents(rows, name), given(rows, name))

@@ -87,7 +87,5 @@ def spread_totals(rows: pa.Table) -> pa.Table:
     for (name, flagged), total in zip(repeated.items(), totals, strict=True):
         share, rest = np.divmod(np.abs(total), lines[claim])
         spread = np.where(flagged, np.sign(total) * (share + rest * first), cents(rows, name))
-        rows = rows.set_column(
-            rows.schema.names.index(name), name, pa.array(spread, mask=~present(rows[name]))
-        )
+        rows = rows.set_column(rows.schema.names.index(name), name, pa.array(spread, mask=~present(rows[name])))
     return rows

@@ -42,9 +42,7 @@ def _days(rows: pa.Table, name: str) -> np.ndarray:
 
 def usable_spans(rows: pa.Table, ledger: Ledger) -> pa.Table:
     start, end = "enrollment_start_date", "enrollment_end_date"
-    rows = ledger.quarantine(
-        "eligibility", rows, _covered(rows) & ~given(rows, start), "no start date", start
-    )
+    rows = ledger.quarantine("eligibility", rows, _covered(rows) & ~given(rows, start), "no start date", start)
     backwards = _covered(rows) & (_days(rows, end) < _days(rows, start))
     rows = ledger.quarantine("eligibility", rows, backwards, "ends before it starts", end)
     repeated = repeats(rows)
@@ -56,9 +54,7 @@ def usable_spans(rows: pa.Table, ledger: Ledger) -> pa.Table:
 def build_coverage(rows: pa.Table, groups: pa.Table) -> Owned:
     rows = rows.filter(_covered(rows))
     fields = {
-        field.name: column(rows, COVERAGE_COLUMNS.get(field.name, field.name), field.type).cast(
-            field.type, safe=False
-        )
+        field.name: column(rows, COVERAGE_COLUMNS.get(field.name, field.name), field.type).cast(field.type, safe=False)
         for field in COVERAGE
     }
     end = _days(rows, "enrollment_end_date")

@@ -31,9 +31,7 @@ def evaluate(spark: SparkSession, tasks: Sequence[Sequence[Piece]]) -> DataFrame
     first = tasks[0][0].entry
     mapping = first.mapping
     kinds = {name: mapping.typed.get(name, "text") for name in mapping.reads}
-    schema = pa.schema(
-        {**{name: _TYPES[kind] for name, kind in kinds.items()}, **_CARRIED, "_file": pa.string()}
-    )
+    schema = pa.schema({**{name: _TYPES[kind] for name, kind in kinds.items()}, **_CARRIED, "_file": pa.string()})
 
     def read(pieces: Sequence[Piece]) -> Iterator[pa.RecordBatch]:
         for piece in pieces:
@@ -47,9 +45,7 @@ def evaluate(spark: SparkSession, tasks: Sequence[Sequence[Piece]]) -> DataFrame
         return _apply(map_tasks(spark, tasks, read, from_arrow_schema(schema)), mapping)
     except AnalysisException as error:
         problem = re.split(r" SQLSTATE|\n", str(error))[0]
-        raise InputError(
-            f"{first.file.name}: the layout's SQL for {mapping.table} fails. {problem}"
-        ) from None
+        raise InputError(f"{first.file.name}: the layout's SQL for {mapping.table} fails. {problem}") from None
 
 
 def _apply(rows: DataFrame, mapping: Mapping) -> DataFrame:

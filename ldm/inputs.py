@@ -7,9 +7,7 @@ import pyarrow as pa
 from ldm.schema import COVERAGE
 from runtime.tables import Kind
 
-TableName = Literal[
-    "eligibility", "medical_claim", "pharmacy_claim", "capitation", "lab_result", "condition", "groups"
-]
+TableName = Literal["eligibility", "medical_claim", "pharmacy_claim", "capitation", "lab_result", "condition", "groups"]
 CLAIM_TABLES = ("medical_claim", "pharmacy_claim", "capitation")
 SERVICE_TABLES = ("medical_claim", "pharmacy_claim")
 TERM_TABLES = ("lab_result", "condition")
@@ -101,9 +99,7 @@ FIELDS: dict[str, dict[str, Kind]] = {
         **_all("text", "place_of_service_code bill_type_code revenue_center_code hcpcs_code"),
         **_all("text", "hcpcs_modifier_1 hcpcs_modifier_2 diagnosis_code_type procedure_code_type"),
         **_all("text", "rendering_npi billing_npi facility_npi"),
-        **dict.fromkeys(
-            numbered("hcpcs_code") + numbered("diagnosis_code") + numbered("procedure_code"), "text"
-        ),
+        **dict.fromkeys(numbered("hcpcs_code") + numbered("diagnosis_code") + numbered("procedure_code"), "text"),
         "ndc_code": "id",
         "service_unit_quantity": "number",
         "is_capitation": "flag",

@@ -75,9 +75,7 @@ class Ledger:
         for month, total in zip(month_number(distinct).tolist(), totals.tolist(), strict=True):
             self.add(topic, table, month, unit, round(total))
 
-    def quarantine(
-        self, table: str, rows: pa.Table, bad: Mask, reason: str, field: str | None = None
-    ) -> pa.Table:
+    def quarantine(self, table: str, rows: pa.Table, bad: Mask, reason: str, field: str | None = None) -> pa.Table:
         """Set the bad rows aside, and return the others."""
         if not bad.any():
             return rows
@@ -106,9 +104,7 @@ class Ledger:
     def absorb(self, parcels: Iterable[Parcel]) -> "Ledger":
         for parcel in parcels:
             if parcel.kind == "ledger":
-                for topic, table, detail, unit, amount in zip(
-                    *parcel.table.to_pydict().values(), strict=True
-                ):
+                for topic, table, detail, unit, amount in zip(*parcel.table.to_pydict().values(), strict=True):
                     self.add(topic, table, detail, unit, amount)
         return self
 

@@ -13,15 +13,10 @@ def accounting(report: dict[str, Any]) -> Table:
     rows = [
         [table]
         + [f"{account[outcome]['rows']:,}" for outcome in ("read", "loaded", "duplicate", "quarantined")]
-        + [
-            f"${account['loaded'][unit]:,.2f}" if account["read"][unit] else ""
-            for unit in ("allowed", "paid")
-        ]
+        + [f"${account['loaded'][unit]:,.2f}" if account["read"][unit] else "" for unit in ("allowed", "paid")]
         for table, account in report["tables"].items()
     ]
-    return Table(
-        ["Table", "Rows read", "Loaded", "Duplicate", "Quarantined", "Allowed loaded", "Paid loaded"], rows
-    )
+    return Table(["Table", "Rows read", "Loaded", "Duplicate", "Quarantined", "Allowed loaded", "Paid loaded"], rows)
 
 
 def load_page(report: dict[str, Any], verdicts: list[Verdict], months: list[dict[str, Any]]) -> Page:
@@ -43,24 +38,18 @@ def load_page(report: dict[str, Any], verdicts: list[Verdict], months: list[dict
     notes = [
         [table, note, f"{rows:,}"]
         for table, account in report["tables"].items()
-        for note, rows in (
-            account["notes"] | {"outside coverage": account["outside_coverage"]["rows"]}
-        ).items()
+        for note, rows in (account["notes"] | {"outside coverage": account["outside_coverage"]["rows"]}).items()
         if rows
     ]
     sections = [Section("Rows and dollars", table=accounting(report))]
     if quarantined:
         table = Table(["Table", "Reason", "Rows", "Allowed"], quarantined, 2)
-        sections.append(
-            Section("Quarantined", "The quarantine folder gives each row's file and line.", table)
-        )
+        sections.append(Section("Quarantined", "The quarantine folder gives each row's file and line.", table))
     sections.append(Section("Checks", table=checks))
     if months:
         sections.append(_by_month(pd.DataFrame(months)))
     if notes:
-        sections.append(
-            Section("Odd rows that were loaded", table=Table(["Table", "What", "Rows"], notes, 2))
-        )
+        sections.append(Section("Odd rows that were loaded", table=Table(["Table", "What", "Rows"], notes, 2)))
     return Page(
         "Load refused" if blocked else "Load checks",
         "A blocking check failed, so the records were not changed." if blocked else "The dump was loaded.",

@@ -149,9 +149,7 @@ def _snapshot(ledger: Ledger, source: SourceSettings, stored: Records) -> Snapsh
         return Snapshot()
     last = calendar.last_month(ledger, "dump")
     if last is None:
-        raise InputError(
-            f"{source.path}: the snapshot has no claim that can be read, so nothing was changed."
-        )
+        raise InputError(f"{source.path}: the snapshot has no claim that can be read, so nothing was changed.")
     if last < calendar.month_of(stored.load.data_end) and source.covers_from is None:
         raise InputError(
             f"{source.path}: this snapshot ends in {calendar.first_day(last):%Y-%m}, and the records run to "
@@ -191,9 +189,7 @@ def _commit(
     if stored is not None and not changes and groups.equals(stored.groups):
         say(f"  Nothing differs from version {stored.version}.")
         return stored
-    with step(
-        "Write the Delta table" if stored is None else f"Merge {changes:,} records into the Delta table"
-    ):
+    with step("Write the Delta table" if stored is None else f"Merge {changes:,} records into the Delta table"):
         schema = from_arrow_schema(RECORD.append(pa.field(GONE, pa.bool_())))
         return commit_load(contents(built, "records", schema), GONE, load, groups, workspace, stored)
 

@@ -43,13 +43,11 @@ def _table(ledger: Ledger, table: str) -> dict[str, Any]:
     )
     # A placeholder id's rows are nobody's, so a price loses nothing with them.
     lost = {
-        unit: ledger.total("quarantined", [table], unit)
-        - ledger.details("quarantined", [table], unit)[PLACEHOLDER]
+        unit: ledger.total("quarantined", [table], unit) - ledger.details("quarantined", [table], unit)[PLACEHOLDER]
         for unit in _UNITS
     }
     unaccounted = [
-        ledger.total("read", [table], unit)
-        - sum(ledger.total(outcome, [table], unit) for outcome in _OUTCOMES)
+        ledger.total("read", [table], unit) - sum(ledger.total(outcome, [table], unit) for outcome in _OUTCOMES)
         for unit in _UNITS
     ]
     in_book = ledger.total("book served", [table], "allowed")
@@ -68,19 +66,13 @@ def _table(ledger: Ledger, table: str) -> dict[str, Any]:
         "no_paid_date_share": _share(notes["no paid date"], loaded),
         "no_claim_id_share": _share(notes["no claim id"], loaded),
         "paid_above_allowed_share": _share(notes["paid above allowed"], loaded),
-        "dates_out_of_order_share": _share(
-            notes["paid before service"] + notes["ends before it starts"], loaded
-        ),
-        "uncovered_dollar_share": _share(
-            ledger.details("book", [table], "allowed")["outside coverage"], in_book
-        ),
+        "dates_out_of_order_share": _share(notes["paid before service"] + notes["ends before it starts"], loaded),
+        "uncovered_dollar_share": _share(ledger.details("book", [table], "allowed")["outside coverage"], in_book),
     }
 
 
 def _months(ledger: Ledger, last_month: int) -> pd.DataFrame:
-    frames = [
-        pd.DataFrame({"name": [], "rows": [], "usual_rows": [], "share_of_usual": [], "months_from_end": []})
-    ]
+    frames = [pd.DataFrame({"name": [], "rows": [], "usual_rows": [], "share_of_usual": [], "months_from_end": []})]
     for table in SERVICE_TABLES:
         if len(rows := monthly(ledger, "book served", [table])):
             rows = rows.reindex(range(first_full_month(rows), last_month + 1), fill_value=0)
@@ -156,9 +148,7 @@ def load_report(ledger: Ledger, load: Load, unmatched: list[str]) -> dict[str, A
         "format_version": load.format_version,
         "history_start": load.history_start,
         "data_end": load.data_end,
-        "patients": {
-            what: ledger.details("patients")[what] for what in ("all", "added", "changed", "removed")
-        },
+        "patients": {what: ledger.details("patients")[what] for what in ("all", "added", "changed", "removed")},
         "claims": account(list(CLAIM_TABLES)),
         "tables": {
             table: account([table]) | {"files": dict(sorted(ledger.details("file", [table]).items()))}

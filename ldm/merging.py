@@ -24,9 +24,7 @@ class Snapshot:
 
 
 def merge(stored: Patients, new: Patients, snapshot: Snapshot, ledger: Ledger) -> Patients:
-    patient = Owned.joined(
-        [stored.patient.where(~np.isin(stored.patient.owner, new.patient.owner)), new.patient]
-    )
+    patient = Owned.joined([stored.patient.where(~np.isin(stored.patient.owner, new.patient.owner)), new.patient])
     return Patients(
         new.ids,
         patient,

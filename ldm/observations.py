@@ -29,9 +29,7 @@ _INTERPRETATIONS = {
 
 def build_terms(table: str, rows: pa.Table, ledger: Ledger) -> Owned:
     rows = rows.append_column("_served", first_given(rows, SERVICE_DATES[table], pa.date32()))
-    rows = ledger.quarantine(
-        table, rows, ~present(rows["_served"]), "no service date", SERVICE_DATES[table][0]
-    )
+    rows = ledger.quarantine(table, rows, ~present(rows["_served"]), "no service date", SERVICE_DATES[table][0])
     for name, values in (_lab_codes(rows) if table == "lab_result" else _condition_codes(rows)).items():
         rows = rows.append_column(name, values)
     rows = ledger.quarantine(table, rows, ~present(rows["_sent"]) | ~present(rows["_system"]), "no code")
@@ -77,9 +75,7 @@ def _lab_codes(rows: pa.Table) -> dict[str, pa.Array]:
     code = pc.coalesce(*loinc)
     return {
         "_system": pc.if_else(code.is_valid(), "LOINC", "LAB"),
-        "_sent": pc.coalesce(
-            code, first_given(rows, [f"{stem}_code" for stem in LAB_CODE_STEMS], pa.string())
-        ),
+        "_sent": pc.coalesce(code, first_given(rows, [f"{stem}_code" for stem in LAB_CODE_STEMS], pa.string())),
         "_display": first_given(rows, [f"{stem}_description" for stem in LAB_CODE_STEMS], pa.string()),
     }
 
@@ -109,9 +105,7 @@ def _lab_fields(rows: pa.Table, ledger: Ledger) -> dict[str, pa.Array]:
     parsed = pc.extract_regex(per_distinct(result, _plain_number, pa.string()), _RESULT)
     ledger.note("lab_result", "result is text", present(result) & ~present(parsed))
     limits = pc.extract_regex(stated_range, _RANGE)
-    low = pc.coalesce(
-        either("reference_range_low", pa.float64()), _captured(limits, "low", "above").cast(pa.float64())
-    )
+    low = pc.coalesce(either("reference_range_low", pa.float64()), _captured(limits, "low", "above").cast(pa.float64()))
     high = pc.coalesce(
         either("reference_range_high", pa.float64()), _captured(limits, "high", "below").cast(pa.float64())
     )
@@ -124,9 +118,7 @@ def _lab_fields(rows: pa.Table, ledger: Ledger) -> dict[str, pa.Array]:
         "reference_range": pc.coalesce(stated_range, written_range),
         "low_val": pa.array(filled(low, 0.0).astype(np.float32), mask=~present(low)),
         "high_val": pa.array(filled(high, 0.0).astype(np.float32), mask=~present(high)),
-        "abnormal_result_description": pc.coalesce(
-            column(rows, "abnormal_result_description", pa.string()), flag
-        ),
+        "abnormal_result_description": pc.coalesce(column(rows, "abnormal_result_description", pa.string()), flag),
     }
     return {
         "resource_id": column(rows, "lab_result_id", pa.string()),

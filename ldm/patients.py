@@ -70,9 +70,7 @@ def take_apart(records: pa.Table, ids: pa.Array) -> Patients:
         elements, row = flatten(records[name])
         return Owned(elements, position[row])
 
-    return Patients(
-        ids, Owned(whole(records["patient"]), position), *map(owned, ("terms", "claims", "coverage"))
-    )
+    return Patients(ids, Owned(whole(records["patient"]), position), *map(owned, ("terms", "claims", "coverage")))
 
 
 def segments_of(coverage: Owned) -> Segments:
@@ -85,9 +83,7 @@ def put_together(patients: Patients) -> pa.Table:
     terms = _ordered(patients.terms, "date", fingerprint(patients.terms.elements))
     coverage = _named(patients.coverage)
     groups = coverage.elements.field("group_number")
-    coverage = _ordered(
-        coverage, "start_date", coverage.days("end_date"), groups, fingerprint(coverage.elements)
-    )
+    coverage = _ordered(coverage, "start_date", coverage.days("end_date"), groups, fingerprint(coverage.elements))
     claims = patients.claims
     ties = [claims.elements.field(name) for name in ("paid_date", "resource_id", "allowed_amount")]
     claims = _attributed(_ordered(claims, "start_date", *ties), coverage)
@@ -155,6 +151,4 @@ def listed(rows: pa.Table, names: Sequence[str]) -> pa.Array:
     row_major = np.arange(len(values)).reshape(len(columns), len(rows)).T.ravel()
     row_major = row_major[present(values)[row_major]]
     lists = nest(values.take(row_major), row_major % max(len(rows), 1), len(rows))
-    return pa.ListArray.from_arrays(
-        lists.offsets, lists.values, lists.type, mask=pc.equal(lists.value_lengths(), 0)
-    )
+    return pa.ListArray.from_arrays(lists.offsets, lists.values, lists.type, mask=pc.equal(lists.value_lengths(), 0))

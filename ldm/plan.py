@@ -75,7 +75,8 @@ class Plan:
 def list_dump(settings: SourceSettings, workspace: str) -> list[TableFile]:
     if not locate(settings.path).exists():
         raise InputError(f"source.path: {settings.path} does not exist. Name the folder that holds the dump.")
-    return [file for file in list_files(settings.path) if not file.path.startswith(f"{workspace}/")]
+    nested = workspace.startswith(f"{settings.path}/")
+    return [file for file in list_files(settings.path) if not (nested and file.path.startswith(f"{workspace}/"))]
 
 
 def plan_load(
@@ -148,9 +149,8 @@ def _expected(table: str, kind: FileKind) -> set[str]:
     names = {text.replace("{n}", slot) for text in texts for slot in slots}
     for text in {text.replace("{n}", slot) for text in sql for slot in slots}:
         names |= {quoted or bare for quoted, bare in _SQL_TOKEN.findall(text)}
-    return {
-        header_key(name.replace("{i}", str(i))) for name in names for i in range(1, MAX_CODE_SLOTS + 1)
-    } - {""}
+    names |= {name.replace("{i}", str(i + 1)) for name in names if "{i}" in name for i in range(MAX_CODE_SLOTS)}
+    return set(map(header_key, names)) - {""}
 
 
 class _Binder:
@@ -217,9 +217,7 @@ class _Binder:
                 columns = [str(self._find(column)) for column in wanted]
                 return tuple(f"`{column}`" for column in columns), tuple(dict.fromkeys(columns))
             if isinstance(source, str):
-                self.problems.append(
-                    f'no column "{absent[0]}", which the layout names.{self._close(absent[0])}'
-                )
+                self.problems.append(f'no column "{absent[0]}", which the layout names.{self._close(absent[0])}')
         return None
 
     def _expression(self, sql: str) -> tuple[tuple[str, ...], tuple[str, ...]]:

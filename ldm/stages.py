@@ -76,9 +76,7 @@ def read_dump(spark: SparkSession, plan: Plan, pieces: list[Piece], buckets: int
         alike[id(piece.entry.mapping) if piece.entry.mapping.sql else None].append(piece)
     frames = []
     for mapping, its_pieces in alike.items():
-        tasks = share_out(
-            its_pieces, [min(target, _text_bytes(piece.entry.file)) for piece in its_pieces], target
-        )
+        tasks = share_out(its_pieces, [min(target, _text_bytes(piece.entry.file)) for piece in its_pieces], target)
         frames.append((_renamed if mapping is None else _computed)(spark, tasks, buckets))
     return reduce(DataFrame.unionByName, frames)
 

@@ -127,7 +127,9 @@ def find_records(workspace: Workspace, version: int | None = None) -> Records | 
     # Compaction and erasure add versions to a load without being loads.
     for earlier in (number for number in reversed(known) if number <= version):
         with (path / "_delta_log" / f"{earlier:020}.json").open("rb") as actions:
-            commit = next((json.loads(line)["commitInfo"] for line in actions if b'"commitInfo"' in line), {})
+            commit: dict[str, Any] = next(
+                (json.loads(line)["commitInfo"] for line in actions if b'"commitInfo"' in line), {}
+            )
         if commit.get("operation") == "RESTORE" and commit["operationParameters"].get("version") is not None:
             restored = open_records(workspace, int(commit["operationParameters"]["version"]))
             return Records(path, version, restored.load)
@@ -158,9 +160,7 @@ def commit_load(
     _groups_file(path, load).parent.mkdir(parents=True, exist_ok=True)
     write_parquet(_groups_file(path, load), groups)
     settings = {
-        "spark.databricks.delta.commitInfo.userMetadata": json.dumps(
-            {"claimsmith": load.model_dump(mode="json")}
-        ),
+        "spark.databricks.delta.commitInfo.userMetadata": json.dumps({"claimsmith": load.model_dump(mode="json")}),
         # A load that changes only the groups still needs its commit.
         "spark.databricks.delta.skipRecordingEmptyCommits": "false",
         # The source is already held on disk, and a second copy of nested rows is dear.
@@ -174,9 +174,7 @@ def commit_load(
             if open_records(workspace).version != merge_into.version:
                 raise InputError(f"{path} changed during the load, so nothing was written. Run it again.")
             values: dict[str, Any] = {name: f"new.{name}" for name in RECORD.names}
-            merging = (
-                merge_into.delta_table(spark).alias("old").merge(changes.alias("new"), "old.MBR = new.MBR")
-            )
+            merging = merge_into.delta_table(spark).alias("old").merge(changes.alias("new"), "old.MBR = new.MBR")
             merging.whenMatchedDelete(f"new.{gone}").whenMatchedUpdate(set=values).whenNotMatchedInsert(
                 values=values
             ).execute()

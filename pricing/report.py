@@ -31,9 +31,7 @@ def quotes_table(groups: pd.DataFrame) -> Table:
         ]
         for group in groups.itertuples()
     ]
-    return Table(
-        ["Group", "Name", "Renewal", "Members", "Experience PMPM", "Predicted PMPM", "Trend"], rows, 3
-    )
+    return Table(["Group", "Name", "Renewal", "Members", "Experience PMPM", "Predicted PMPM", "Trend"], rows, 3)
 
 
 def write_quotes(folder: UPath, quotes: Quotes, source: str, cost_basis: str) -> None:
@@ -44,9 +42,7 @@ def write_quotes(folder: UPath, quotes: Quotes, source: str, cost_basis: str) ->
     headlines = {
         "Groups": f"{len(groups):,}",
         "Members": f"{groups.members.sum():,}",
-        "Experience PMPM": _figure(
-            groups.allowed.sum() / (groups.member_months.sum() or float("nan")), "${:,.2f}"
-        ),
+        "Experience PMPM": _figure(groups.allowed.sum() / (groups.member_months.sum() or float("nan")), "${:,.2f}"),
         "Predicted PMPM": f"${groups.predicted_pmpm @ groups.members / groups.members.sum():,.2f}",
     }
     note = f"Dollars are {cost_basis} amounts per member per month. Trend is predicted over experience PMPM."

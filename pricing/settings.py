@@ -9,4 +9,4 @@ from runtime.settings import Settings
 
 class QuoteSettings(Settings):
     renewal_date: date | None = None
-    model_version: int | None = Field(None, ge=1)
+    model_version: int | None = Field(default=None, ge=1)

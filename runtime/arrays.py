@@ -96,8 +96,7 @@ def struct(kind: pa.StructType, length: int, fields: Mapping[str, pa.Array]) -> 
     if unknown:
         raise KeyError(f"not fields of the struct: {sorted(unknown)}")
     children = [
-        fields[field.name].cast(field.type) if field.name in fields else pa.nulls(length, field.type)
-        for field in kind
+        fields[field.name].cast(field.type) if field.name in fields else pa.nulls(length, field.type) for field in kind
     ]
     return pa.StructArray.from_arrays(children, fields=list(kind))
 

@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 import tempfile
 from importlib.metadata import version
 from pathlib import Path
@@ -19,9 +20,7 @@ def find_java() -> str:
     """The `java` that Spark will start, checked before Spark fails on it with a stack trace."""
     home = os.environ.get("JAVA_HOME")
     java = shutil.which("java", path=str(Path(home) / "bin") if home else None)
-    remedy = (
-        "Spark needs Java 17 or 21: install one (Debian: openjdk-17-jre-headless) and set JAVA_HOME to it."
-    )
+    remedy = "Spark needs Java 17 or 21: install one (Debian: openjdk-17-jre-headless) and set JAVA_HOME to it."
     if java is None:
         raise InputError(f"No Java {f'in JAVA_HOME ({home})' if home else 'on the PATH'}. {remedy}")
     answer = subprocess.run([java, "-version"], capture_output=True, text=True, check=False)
@@ -77,3 +76,12 @@ def _fetch(artifact: str, jar: Path) -> None:
                 f"and name it in {JARS_VARIABLE}. The resolver said:\n{answer.stdout[-600:]}"
             )
         fetched.replace(jar)
+
+
+if __name__ == "__main__":
+    try:
+        find_java()
+        print(delta_jars()[0].parent)
+    except InputError as problem:
+        print(f"Error: {problem}", file=sys.stderr)
+        sys.exit(problem.exit_code)

@@ -31,11 +31,11 @@ def step(name: str) -> Iterator[None]:
     say(f"  {name} ({time.monotonic() - started:.1f} s)")
 
 
-def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    table = Table(title=Text(title, style="bold"), title_justify="left", box=box.SIMPLE_HEAD)
+def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> None:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False)
     for position, name in enumerate(header):
-        table.add_column(name, justify="right" if position else "left", overflow="fold")
+        table.add_column(name, justify="right" if position >= text_columns else "left", overflow="fold")
     for row in rows:
         table.add_row(*map(Text, row))
-    console = Console()
-    (console if console.is_terminal else Console(width=160)).print(table)
+    console = Console() if Console().is_terminal else Console(width=160)
+    console.print("", Text(title, style="bold"), table, "", sep="\n")

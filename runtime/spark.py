@@ -92,9 +92,7 @@ def _start(settings: dict[str, str], log_descriptor: int, log: str) -> SparkSess
             gateway = launch_gateway(launch, {"stdout": log_descriptor, "stderr": log_descriptor})
         except PySparkException:
             with open(log, errors="replace") as file:
-                raise InputError(
-                    f"Spark did not start. Check `spark` in the config:\n{file.read(800)}"
-                ) from None
+                raise InputError(f"Spark did not start. Check `spark` in the config:\n{file.read(800)}") from None
         SparkContext._ensure_initialized(gateway=gateway)
     SparkContext._ensure_initialized()
     conf = SparkConf()

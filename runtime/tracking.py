@@ -33,7 +33,7 @@ _STORED_PATHS = {
 
 class TrackingSettings(Settings):
     uri: str | None = None
-    experiment: str = Field("claimsmith", pattern=r"^\w[\w .-]*$")
+    experiment: str = Field(default="claimsmith", pattern=r"^\w[\w .-]*$")
 
     @field_validator("uri")
     @classmethod
@@ -49,9 +49,7 @@ def tracking_uri(settings: TrackingSettings, home: UPath) -> str:
     if uri := settings.uri or os.environ.get("MLFLOW_TRACKING_URI"):
         return uri
     if not is_local(home):
-        raise InputError(
-            f"{home} is not on a local disk, so it cannot hold SQLite. Set tracking.uri to a server."
-        )
+        raise InputError(f"{home} is not on a local disk, so it cannot hold SQLite. Set tracking.uri to a server.")
     return f"{_SQLITE}{home / 'mlflow' / 'mlflow.db'}"
 
 

@@ -94,9 +94,7 @@ class Workspace:
 
 def require_format(what: str, found: int, newest: int) -> None:
     if found > newest:
-        raise InputError(
-            f"{what} has format version {found}, and this Claimsmith reads up to {newest}. Upgrade it."
-        )
+        raise InputError(f"{what} has format version {found}, and this Claimsmith reads up to {newest}. Upgrade it.")
 
 
 def _swap(new: str, target: str) -> bool:

@@ -40,9 +40,7 @@ class Accumulators:
         shared = (sharing == "deductible")[lines.setting] | (office & (self._copay[span] == 0))
         drug_copay = np.clip(DRUG_COPAY_SHARE * allowed, *DRUG_COPAY_CENTS).astype(np.int64)
         visit_copay = self._copay[span] * (office & (self._fees.line_number[lines.entry] == 1))
-        copay = np.minimum(
-            np.where((sharing == "drug_copay")[lines.setting], drug_copay, visit_copay), allowed
-        )
+        copay = np.minimum(np.where((sharing == "drug_copay")[lines.setting], drug_copay, visit_copay), allowed)
 
         deductible = _draw_down(self._deductible_left, span, allowed * shared)
         coinsurance = (allowed * shared - deductible) * self._coinsurance_percent[span] // 100

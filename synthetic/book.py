@@ -73,9 +73,7 @@ def write_book(
     )
 
 
-def _write_block(
-    folder: Path, groups: Groups, streams: Streams, snapshot: Snapshot, truth: Path | None
-) -> BookSummary:
+def _write_block(folder: Path, groups: Groups, streams: Streams, snapshot: Snapshot, truth: Path | None) -> BookSummary:
     model, part = load_model(), f"part-{streams.block:05d}.csv"
     population = draw_population(streams.open(Purpose.PEOPLE), groups)
     tables, carrier = TuvaTables(model, population, streams.block, snapshot), Carrier(population, snapshot)
@@ -125,9 +123,7 @@ def _check_dates(as_of: date, months: int, *, with_truth: bool) -> Snapshot:
     latest = LAST_MONTH - (TRUTH_MONTHS if with_truth else 0)
     if not earliest <= month_number(as_of) <= latest:
         reason = f" to leave {TRUTH_MONTHS} months for the truth" if with_truth else ""
-        raise ValueError(
-            f"as_of: expected a date from {_name(earliest)} to {_name(latest)}{reason}, got {as_of}."
-        )
+        raise ValueError(f"as_of: expected a date from {_name(earliest)} to {_name(latest)}{reason}, got {as_of}.")
     if months > month_number(as_of) - FIRST_MONTH + 1 or Snapshot.ending(as_of, months).start < FIRST_DATE:
         raise ValueError(
             f"months: {months} months ending on {as_of} start before the book does. "
@@ -140,9 +136,7 @@ def _check_folders(folder: Path, truth: Path | None) -> None:
     outputs = [folder / name for name in (*TABLES, GROUPS_FILE)]
     if truth is not None:
         if truth.resolve().is_relative_to(folder.resolve()):
-            raise ValueError(
-                f"truth: {truth} is inside the dump {folder}, where a model could see it. Move it out."
-            )
+            raise ValueError(f"truth: {truth} is inside the dump {folder}, where a model could see it. Move it out.")
         outputs.append(truth / TRUTH_FILE)
     for path in outputs:
         if path.exists():

@@ -25,9 +25,7 @@ class Fees:
 def pay_capitation(population: Population, coverage: Coverage, month: int) -> Fees:
     """A whole month's fee for each member of a capitated plan who is covered on the first."""
     due = population.groups.capitated[coverage.group] & (coverage.first_day == first_day(month))
-    fee = np.interp(
-        population.people.age(month)[coverage.person[due]], list(FEE_BY_AGE), list(FEE_BY_AGE.values())
-    )
+    fee = np.interp(population.people.age(month)[coverage.person[due]], list(FEE_BY_AGE), list(FEE_BY_AGE.values()))
     # Fees are set each January.
     level = population.groups.price[coverage.group[due]] * trend_factor(YEARLY_TREND, month - month % 12)
     day = coverage.first_day[due]

@@ -59,9 +59,7 @@ class Carrier:
         factor = np.interp(age, list(AGE_FACTORS), list(AGE_FACTORS.values()))
         rate = MANUAL_PMPM * groups.area_price * YEARLY_TREND ** ((month.number - MANUAL_MONTH) / 12)
         self._member_months += counted * total_by(coverage.group, coverage.member_months, len(groups))
-        self._manual_cost += (
-            counted * rate * total_by(coverage.group, coverage.member_months * factor, len(groups))
-        )
+        self._manual_cost += counted * rate * total_by(coverage.group, coverage.member_months * factor, len(groups))
 
     def rate(self) -> Ratings:
         spans, count = self._population.spans, len(self._population.groups)

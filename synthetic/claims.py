@@ -48,9 +48,7 @@ class Payments:
     allowed_cents: Ints
 
 
-def bill(
-    rng: Generator, fees: FeeSchedule, population: Population, encounters: Encounters, month: int
-) -> Lines:
+def bill(rng: Generator, fees: FeeSchedule, population: Population, encounters: Encounters, month: int) -> Lines:
     treatment, count = encounters.treatment, len(encounters.treatment)
     severity = unit_lognormal(rng, fees.spread[treatment], count)
     stay = np.minimum(np.ceil(fees.stay_days[treatment] * severity**0.7), LONGEST_STAY_DAYS).astype(np.int64)

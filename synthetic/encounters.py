@@ -32,18 +32,14 @@ class Encounters:
 class CareModel:
     """A cause is a state of a condition or, numbered after those, an episode. Each calls for treatments."""
 
-    def __init__(
-        self, catalogue: Catalogue, chains: Chains, fees: FeeSchedule, tails: dict[str, list[str]]
-    ) -> None:
+    def __init__(self, catalogue: Catalogue, chains: Chains, fees: FeeSchedule, tails: dict[str, list[str]]) -> None:
         self._chains, self._fees = chains, fees
         conditions, episodes = list(catalogue.conditions.values()), list(catalogue.episodes.values())
         causes: list[tuple[str, str, dict[str, float]]] = [("", "", {})] * chains.conditions
         for state in chains.ill:
             condition, stage = conditions[state.condition], state.stage
             monthly = {name: yearly / 12 for name, yearly in stage.care.items()}
-            causes.append(
-                (stage.diagnoses or condition.diagnoses, stage.specialty or condition.specialty, monthly)
-            )
+            causes.append((stage.diagnoses or condition.diagnoses, stage.specialty or condition.specialty, monthly))
         causes += [(episode.diagnoses, episode.specialty, episode.care) for episode in episodes]
         self.diagnoses = CodePools([diagnoses for diagnoses, _, _ in causes], tails)
 
@@ -59,16 +55,12 @@ class CareModel:
         for cause, treatment, specialty_code, amount in orders:
             self._cost[cause] += amount * fees.mean_cost(treatment, specialty_code)
 
-        self._monthly = (
-            np.stack([by_age_and_sex(each.per_year, each.sexes) for each in episodes], axis=-1) / 12
-        )
+        self._monthly = np.stack([by_age_and_sex(each.per_year, each.sexes) for each in episodes], axis=-1) / 12
         self._per_birth = np.array([each.per_birth for each in episodes])
         self._winter = np.array([each.winter for each in episodes])
         self._scale = np.array([("nothing", "habit", "frailty").index(each.scales_with) for each in episodes])
 
-    def draw(
-        self, rng: Generator, population: Population, coverage: Coverage, states: Ints, month: int
-    ) -> Encounters:
+    def draw(self, rng: Generator, population: Population, coverage: Coverage, states: Ints, month: int) -> Encounters:
         people = select(population.people, coverage.person)
         held = states[coverage.person]
         ill_row, condition = np.nonzero(held >= self._chains.conditions)
@@ -86,9 +78,7 @@ class CareModel:
         event, order = self._draw_orders(rng, cause, np.where(lasting, coverage.member_months[row], 1))
         timing = self._draw_timing(rng, people.key[row], lasting, event, self._treatment[order])
         row = row[event]
-        day = (
-            coverage.first_day[row] + (timing * coverage.days[row]).astype(np.int64) * ~coverage.newborn[row]
-        )
+        day = coverage.first_day[row] + (timing * coverage.days[row]).astype(np.int64) * ~coverage.newborn[row]
         reason = np.concatenate([lasting_code, passing_code])[event]
         encounters = Encounters(
             span=coverage.span[row],
@@ -108,9 +98,7 @@ class CareModel:
         passing = self._episode_rates(population, people, coverage, month) @ self._cost[self._chains.states :]
         return lasting + passing
 
-    def _episode_rates(
-        self, population: Population, people: People, coverage: Coverage, month: int
-    ) -> Floats:
+    def _episode_rates(self, population: Population, people: People, coverage: Coverage, month: int) -> Floats:
         habit = people.habit * population.groups.plan_use[coverage.group]
         scales = np.column_stack([np.ones(len(people)), habit, people.frailty * people.morbidity])
         season = 1 + self._winter * np.cos(2 * np.pi * (month % 12) / 12)
@@ -141,6 +129,4 @@ def _add_other_diagnoses(rng: Generator, reason: Ints, row: Ints, ill_row: Ints,
     codes = np.append(lasting_code, NO_CODE)[first + turn]
     mentioned = (slot < count) & (codes != reason[:, None]) & (rng.random(codes.shape) < MENTION_CHANCE)
     leftwards = np.argsort(~mentioned, axis=1, kind="stable")
-    return np.column_stack(
-        [reason, np.take_along_axis(np.where(mentioned, codes, NO_CODE), leftwards, axis=1)]
-    )
+    return np.column_stack([reason, np.take_along_axis(np.where(mentioned, codes, NO_CODE), leftwards, axis=1)])

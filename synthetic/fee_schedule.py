@@ -29,9 +29,7 @@ class FeeSchedule:
 
     def __init__(self, catalogue: Catalogue, tails: dict[str, list[str]]) -> None:
         fills = {
-            name: Service(
-                claims={"pharmacy": [Line(drug.ndcs, drug.price)]}, spread=0.3 if drug.price < 100 else 0.06
-            )
+            name: Service(claims={"pharmacy": [Line(drug.ndcs, drug.price)]}, spread=0.3 if drug.price < 100 else 0.06)
             for name, drug in catalogue.drugs.items()
         }
         treatments = catalogue.services | fills
@@ -42,12 +40,8 @@ class FeeSchedule:
         self.spread = np.array([each.spread for each in self.treatments])
         self.stay_days = np.array([each.stay_days for each in self.treatments])
         self.procedures = CodePools([each.procedures for each in self.treatments], tails)
-        self.quantity = np.array(
-            [0] * len(catalogue.services) + [drug.quantity for drug in catalogue.drugs.values()]
-        )
-        self.days_supply = np.array(
-            [0] * len(catalogue.services) + [drug.days for drug in catalogue.drugs.values()]
-        )
+        self.quantity = np.array([0] * len(catalogue.services) + [drug.quantity for drug in catalogue.drugs.values()])
+        self.days_supply = np.array([0] * len(catalogue.services) + [drug.days for drug in catalogue.drugs.values()])
 
         lines = [
             (setting, number, line)
@@ -66,12 +60,8 @@ class FeeSchedule:
         self._line_in_office = np.array([setting in PRIMARY_CARE_SETTINGS for setting, _, _ in lines])
 
     def budget(self, line: Ints, specialty: Ints) -> Ints:
-        primary = self._line_in_office[line] & np.isin(
-            specialty, [int(code) for code in PRIMARY_CARE_SPECIALTIES]
-        )
-        return np.select(
-            [self._line_is_drug[line], primary], [Budget.PHARMACY, Budget.PRIMARY_CARE], Budget.MEDICAL
-        )
+        primary = self._line_in_office[line] & np.isin(specialty, [int(code) for code in PRIMARY_CARE_SPECIALTIES])
+        return np.select([self._line_is_drug[line], primary], [Budget.PHARMACY, Budget.PRIMARY_CARE], Budget.MEDICAL)
 
     def mean_cost(self, treatment: int, specialty: int) -> Floats:
         """The treatment's list price, by budget."""

@@ -130,8 +130,7 @@ def draw_groups(rng: Generator, members: int) -> Groups:
         industry=industry,
         plan=rng.choice(len(PLANS), size=count, p=PLAN_SHARES),
         hiring_age=np.array([each.hiring_age for each in INDUSTRIES])[industry] + rng.normal(0, 3.5, count),
-        morbidity=np.array([each.morbidity for each in INDUSTRIES])[industry]
-        * unit_lognormal(rng, 0.16, count),
+        morbidity=np.array([each.morbidity for each in INDUSTRIES])[industry] * unit_lognormal(rng, 0.16, count),
         price=np.array([each.price for each in AREAS])[area] * unit_lognormal(rng, 0.06, count),
     )
 

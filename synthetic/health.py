@@ -38,9 +38,7 @@ class Chains:
         self._destination = self._link(conditions)
 
         healthy, ill = slice(self.conditions), slice(self.conditions, None)
-        visits = self._destination[healthy, ill] @ np.linalg.inv(
-            np.eye(len(self.ill)) - self._destination[ill, ill]
-        )
+        visits = self._destination[healthy, ill] @ np.linalg.inv(np.eye(len(self.ill)) - self._destination[ill, ill])
         own = self.condition_of[ill] == np.arange(self.conditions)[:, None]
         months = own * visits / self._leaving[ill]
         spell_months = months.sum(axis=1)
@@ -69,9 +67,7 @@ class Chains:
     def carry_month(self, chances: Floats, people: People, month: int) -> None:
         """What `draw_month` does, on average: update `chances` (people by states) in place."""
         flow = chances * self._leaving
-        flow[:, : self.conditions] = chances[:, : self.conditions] * self._for_people(
-            self._onset, people, month
-        )
+        flow[:, : self.conditions] = chances[:, : self.conditions] * self._for_people(self._onset, people, month)
         chances += flow @ csr_array(self._destination) - flow
 
         joining = np.flatnonzero(people.first_month == month)

@@ -33,9 +33,7 @@ class Laboratory:
         self.tests = list(catalogue.labs.values())
         self._count = np.array([len(treatment.results) for treatment in fees.treatments])
         self._first = np.cumsum(self._count) - self._count
-        self._test = np.array(
-            [names.index(name) for treatment in fees.treatments for name in treatment.results]
-        )
+        self._test = np.array([names.index(name) for treatment in fees.treatments for name in treatment.results])
         self._effect = np.ones((chains.states, len(names)))
         for number, state in enumerate(chains.ill, start=chains.conditions):
             for name, factor in state.stage.labs.items():

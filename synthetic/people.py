@@ -189,9 +189,7 @@ def _cover(rng: Generator, groups: Groups, jobs: _Jobs, family: Ints, people: Pe
     fate = rng.random(count)
     moves = fate < MOVING_SHARE
     continues = fate < MOVING_SHARE + RETURNING_SHARE
-    next_group = np.where(
-        moves, rng.choice(len(groups), count, p=groups.size / groups.size.sum()), jobs.group
-    )
+    next_group = np.where(moves, rng.choice(len(groups), count, p=groups.size / groups.size.sum()), jobs.group)
     next_start = jobs.end_month + np.where(moves, 0, rng.integers(1, 7, size=count))
     retirement = months_of(jobs.birth_day) + 12 * RETIREMENT_AGE
     next_end = np.minimum(next_start + np.where(continues, rng.integers(6, 60, size=count), 0), retirement)

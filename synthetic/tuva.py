@@ -54,9 +54,7 @@ class TuvaTables:
             "individual_deductible": look_up([each.deductible for each in PLANS], plan),
             "individual_oop_maximum": look_up([each.oop_maximum for each in PLANS], plan),
             "product_type": look_up([each.product_type for each in PLANS], plan),
-            "medical_member_cost_share_percentage": look_up(
-                [each.coinsurance_percent for each in PLANS], plan
-            ),
+            "medical_member_cost_share_percentage": look_up([each.coinsurance_percent for each in PLANS], plan),
         }
         return pa.table(columns)
 

@@ -26,8 +26,7 @@ def group_features(members: pd.DataFrame, groups: pd.DataFrame, high_cost: float
         "mean_prediction": means.predicted_pmpm,
         "mean_age": means.age,
         "member_months": figures.member_months,
-        "growth": (figures.members - figures.members_at_start)
-        / figures.member_months.where(figures.member_months > 0),
+        "growth": (figures.members - figures.members_at_start) / figures.member_months.where(figures.member_months > 0),
         "mean_coverage_months": means.experience_months,
         "recent_cost_share": figures.recent_allowed / figures.allowed.where(figures.allowed > 0),
         "high_cost_share": means.high,

@@ -17,16 +17,12 @@ def gini(relativity: Floats, loss: Floats, base: Floats) -> float:
 
 def r_squared(predicted: Floats, actual: Floats, weights: Floats | None = None) -> float | None:
     spread = np.average((actual - np.average(actual, weights=weights)) ** 2, weights=weights)
-    return (
-        float(1 - np.average((actual - predicted) ** 2, weights=weights) / spread) if spread > 1e-12 else None
-    )
+    return float(1 - np.average((actual - predicted) ** 2, weights=weights) / spread) if spread > 1e-12 else None
 
 
 def score(rows: pd.DataFrame) -> dict[str, float | None]:
     """None where a figure has no meaning, such as R² for one group."""
-    predicted, actual, months = (
-        rows[name].to_numpy() for name in ("predicted_pmpm", "actual_pmpm", "member_months")
-    )
+    predicted, actual, months = (rows[name].to_numpy() for name in ("predicted_pmpm", "actual_pmpm", "member_months"))
     cost = float(actual @ months)
     return {
         "count": len(rows),

@@ -27,9 +27,7 @@ def training_charts(fit: Fit, backtest: Backtest, labels: Sequence[str]) -> dict
         "member_importance": _importance("Member model", model.member, labels),
         "group_importance": _importance("Group model", model.group, list(GROUP_FEATURES.values())),
         "member_learning_curve": _curve("Member model", "Squared error", fit.curves["member"], model.member),
-        "group_learning_curve": _curve(
-            "Group model", "Absolute error, $ PMPM", fit.curves["group"], model.group
-        ),
+        "group_learning_curve": _curve("Group model", "Absolute error, $ PMPM", fit.curves["group"], model.group),
     }
 
 
@@ -59,15 +57,11 @@ def _curve(title: str, loss: str, curves: dict[str, list[float]], booster: light
 
 
 def _groups(groups: pd.DataFrame) -> "Figure":
-    figure, axes = chart(
-        "Groups not trained on, sized by member months", "Predicted, $ PMPM", "Actual, $ PMPM"
-    )
+    figure, axes = chart("Groups not trained on, sized by member months", "Predicted, $ PMPM", "Actual, $ PMPM")
     for split, colour in [("test", BLUE), ("evaluate", ORANGE)]:
         part = groups[groups.split == split]
         size = 8 + 160 * part.member_months / groups.member_months.max()
-        axes.scatter(
-            part.predicted_pmpm, part.actual_pmpm, size, colour, alpha=0.55, linewidths=0, label=split
-        )
+        axes.scatter(part.predicted_pmpm, part.actual_pmpm, size, colour, alpha=0.55, linewidths=0, label=split)
     middle = groups.predicted_pmpm.median()
     axes.axline((middle, middle), slope=1, color=GREY, linewidth=1)
     axes.legend(frameon=False)

@@ -42,9 +42,7 @@ def require_groups(groups: pd.DataFrame) -> None:
         )
 
 
-def fit_published(
-    matrix: Matrix, groups: pd.DataFrame, settings: TrainSettings, origin: dict[str, Any]
-) -> Fit:
+def fit_published(matrix: Matrix, groups: pd.DataFrame, settings: TrainSettings, origin: dict[str, Any]) -> Fit:
     require_groups(groups)
     rows, common = matrix.rows, _COMMON | {"seed": settings.seed}
     fitted = {split: ((rows.split == split) & rows.renewed).to_numpy() for split in MIN_GROUPS}
@@ -54,9 +52,7 @@ def fit_published(
         data = {split: (matrix.values[chosen], rows.target_pmpm[chosen]) for split, chosen in fitted.items()}
         member, member_curves = _boost("member", member_parameters, data, settings.max_rounds)
     high_cost = float(rows.experience_cost[rows.split == "train"].quantile(HIGH_COST_QUANTILE))
-    features = group_features(
-        rows.assign(predicted_pmpm=predict_members(member, matrix.values)), groups, high_cost
-    )
+    features = group_features(rows.assign(predicted_pmpm=predict_members(member, matrix.values)), groups, high_cost)
     outcomes = groups.set_index("group_id").loc[features.index]
     actual = outcomes.projection_allowed / outcomes.projection_months
     active = {split: (outcomes.split == split) & (outcomes.projection_months > 0) for split in MIN_GROUPS}
@@ -64,9 +60,7 @@ def fit_published(
     group_parameters = common | _GROUP | {"min_data_in_leaf": leaf} | settings.group_params
     with step("Fit the group model"):
         data = {split: (features[chosen].to_numpy(), actual[chosen]) for split, chosen in active.items()}
-        group, group_curves = _boost(
-            "group", group_parameters, data, settings.max_rounds, list(GROUP_FEATURES)
-        )
+        group, group_curves = _boost("group", group_parameters, data, settings.max_rounds, list(GROUP_FEATURES))
     return Fit(
         PricingModel(member, group, high_cost, {"recipe": settings.recipe, **origin}),
         {"member": member_parameters, "group": group_parameters},
@@ -83,9 +77,7 @@ def _boost(
 ) -> tuple[lightgbm.Booster, dict[str, list[float]]]:
     for split, (_, target) in data.items():
         if target.empty:
-            raise InputError(
-                f"Too few groups: nobody in the {split} split is still covered on the renewal date."
-            )
+            raise InputError(f"Too few groups: nobody in the {split} split is still covered on the renewal date.")
     train = lightgbm.Dataset(*data["train"], feature_name=columns, params=parameters)
     test = lightgbm.Dataset(*data["test"], reference=train)
     history: dict[str, Any] = {}
@@ -94,9 +86,7 @@ def _boost(
         lightgbm.early_stopping(_PATIENCE_ROUNDS, verbose=False),
     ]
     try:
-        booster = lightgbm.train(
-            parameters, train, rounds, [train, test], ["train", "test"], callbacks=callbacks
-        )
+        booster = lightgbm.train(parameters, train, rounds, [train, test], ["train", "test"], callbacks=callbacks)
     except lightgbm.basic.LightGBMError as error:
         raise InputError(
             f"LightGBM refused the {name} model: {str(error).strip()} Check train.{name}_params."

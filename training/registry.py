@@ -43,9 +43,7 @@ def log_inputs(origin: dict[str, Any], config: dict[str, Any], records: UPath) -
     mlflow.log_params(flattened(config) | data | flattened(origin["rows_by_split"], "rows."))
     mlflow.log_param("lookback_months", origin["meaning"]["lookback_months"])
     source = LocalArtifactDatasetSource(str(records))
-    mlflow.log_input(
-        MetaDataset(source, f"ldm version {origin['ldm_version']}", origin["load_id"][:8]), "training"
-    )
+    mlflow.log_input(MetaDataset(source, f"ldm version {origin['ldm_version']}", origin["load_id"][:8]), "training")
 
 
 def log_results(
@@ -62,13 +60,10 @@ def log_results(
     run_id, now = mlflow.active_run().info.run_id, int(time.time() * 1000)
     boosters = {"member": fit.model.member, "group": fit.model.group}
     mlflow.log_params(
-        flattened(fit.parameters)
-        | {f"{name}.rounds": each.current_iteration() for name, each in boosters.items()}
+        flattened(fit.parameters) | {f"{name}.rounds": each.current_iteration() for name, each in boosters.items()}
     )
     scores = [
-        Metric(name.replace(".", "/"), value, now, 0)
-        for name, value in flattened(metrics).items()
-        if value is not None
+        Metric(name.replace(".", "/"), value, now, 0) for name, value in flattened(metrics).items() if value is not None
     ]
     curves = [
         Metric(f"learning_curve/{name.replace('.', '_')}", loss, now, round_ + 1)
@@ -83,9 +78,7 @@ def log_results(
             figure.savefig(str(folder / "plots" / f"{name}.png"), dpi=130)
         write_parquet(folder / "vocabulary.parquet", vocabulary)
         gains = vocabulary.to_pandas().assign(gain=fit.model.member.feature_importance("gain"))
-        write_csv(
-            folder / "member_importance.csv", gains[gains.gain > 0].sort_values("gain", ascending=False)
-        )
+        write_csv(folder / "member_importance.csv", gains[gains.gain > 0].sort_values("gain", ascending=False))
         # The members' file stays in the workspace: MLflow is read by people who may not see patient data.
         for name in ("report.html", "metrics.json"):
             (folder / name).write_bytes((backtest / name).read_bytes())
@@ -124,17 +117,13 @@ def load_registered(client: Any, name: str, wanted: int | None) -> tuple[Pricing
 
     try:
         entry = (
-            client.get_model_version(name, str(wanted))
-            if wanted
-            else client.get_model_version_by_alias(name, CHAMPION)
+            client.get_model_version(name, str(wanted)) if wanted else client.get_model_version_by_alias(name, CHAMPION)
         )
     except MlflowException as error:
         if error.error_code not in ("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE"):
             raise
         which = f"version {wanted}" if wanted else CHAMPION
-        raise InputError(
-            f'MLflow has no {which} of the model "{name}". Run `claimsmith train` first.'
-        ) from None
+        raise InputError(f'MLflow has no {which} of the model "{name}". Run `claimsmith train` first.') from None
     registered = Registered(name, str(entry.version), entry.run_id)
     with tempfile.TemporaryDirectory() as scratch:
         folder = mlflow.artifacts.download_artifacts(registered.uri, dst_path=scratch)

@@ -31,9 +31,7 @@ def metrics_table(metrics: dict[str, Any], splits: tuple[str, ...]) -> Table:
     return Table(["Forecast", "Split", "Count", "Normalised MAE", "R²", "Gini", "Level"], rows, 2)
 
 
-def write_backtest(
-    folder: UPath, backtest: Backtest, charts: dict[str, "Figure"], origin: dict[str, Any]
-) -> None:
+def write_backtest(folder: UPath, backtest: Backtest, charts: dict[str, "Figure"], origin: dict[str, Any]) -> None:
     folder.mkdir()
     write_parquet(folder / "members.parquet", pa.Table.from_pandas(backtest.members, preserve_index=False))
     write_csv(folder / "groups.csv", backtest.groups.round(4))

@@ -13,8 +13,8 @@ Parameters = dict[str, bool | int | float | str]
 class TrainSettings(Settings):
     renewal_date: date | Literal["per_group"] | None = None
     recipe: Literal["published"] = "published"
-    seed: int = Field(0, ge=0, lt=2**31)
-    max_rounds: int = Field(2_000, ge=1)
+    seed: int = Field(default=0, ge=0, lt=2**31)
+    max_rounds: int = Field(default=2_000, ge=1)
     member_params: Parameters = Field(default_factory=dict)
     group_params: Parameters = Field(default_factory=dict)
 
@@ -33,9 +33,7 @@ class TrainSettings(Settings):
 
         # LightGBM ignores a name that it does not know, and prefers a main name to its alias.
         main_names = {
-            alias: name
-            for name, aliases in _ConfigAliases._get_all_param_aliases().items()
-            for alias in aliases
+            alias: name for name, aliases in _ConfigAliases._get_all_param_aliases().items() for alias in aliases
         }
         if unknown := sorted(parameters.keys() - main_names.keys()):
             raise ValueError(f'"{unknown[0]}" is not a LightGBM parameter')

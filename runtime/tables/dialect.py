@@ -8,6 +8,7 @@ import zipfile
 from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -54,6 +55,7 @@ def plain_name(text: str) -> str:
     return re.sub(r"\W+", "_", unicodedata.normalize("NFKC", text).casefold()).strip("_")
 
 
+@lru_cache(maxsize=20_000)
 def header_key(text: str) -> str:
     """`Person ID`, `PersonId` and `person_id` are one column."""
     return plain_name(text).replace("_", "")
@@ -80,17 +82,13 @@ def list_files(folder: str) -> list[TableFile]:
 
 
 def _is_hidden(name: str) -> bool:
-    return bool(_NOT_TABLES.search(name)) or any(
-        part.startswith((".", "_", "~$")) for part in name.split("/")
-    )
+    return bool(_NOT_TABLES.search(name)) or any(part.startswith((".", "_", "~$")) for part in name.split("/"))
 
 
 def _members(file: TableFile) -> list[TableFile]:
     with open_bytes(file.path, None, file.name) as (stream, _), zipfile.ZipFile(stream) as archive:
         return [
-            replace(
-                file, name=f"{file.name}/{entry.filename}", member=entry.filename, size=entry.compress_size
-            )
+            replace(file, name=f"{file.name}/{entry.filename}", member=entry.filename, size=entry.compress_size)
             for entry in archive.infolist()
             if not entry.is_dir() and not _is_hidden(entry.filename)
         ]

@@ -65,9 +65,7 @@ def clues_in(values: Iterable[str]) -> frozenset[str]:
     return frozenset(clues)
 
 
-def decide_formats(
-    settings: ReadSettings, clues: Sequence[frozenset[str]], date_pattern: str | None = None
-) -> Formats:
+def decide_formats(settings: ReadSettings, clues: Sequence[frozenset[str]], date_pattern: str | None = None) -> Formats:
     """A setting wins. Otherwise the nearest clues decide: the column's, then its file's, then the dump's."""
     return Formats(
         settings.date_order or _nearest(clues, {"month_first", "day_first"}),

@@ -78,9 +78,7 @@ def read_split(file: TableFile, split: Split, columns: Sequence[str]) -> Iterato
             yield from _read_text(file, split, columns, stream)
 
 
-def _read_parquet(
-    file: TableFile, split: Split, columns: Sequence[str], stream: IO[bytes]
-) -> Iterator[pa.Table]:
+def _read_parquet(file: TableFile, split: Split, columns: Sequence[str], stream: IO[bytes]) -> Iterator[pa.Table]:
     rows = 0
     try:
         parquet = pq.ParquetFile(stream)
@@ -119,9 +117,7 @@ def _whole_lines(file: TableFile, split: Split, stream: IO[bytes]) -> Iterator[t
     yield held, True
 
 
-def _read_text(
-    file: TableFile, split: Split, columns: Sequence[str], stream: IO[bytes]
-) -> Iterator[pa.Table]:
+def _read_text(file: TableFile, split: Split, columns: Sequence[str], stream: IO[bytes]) -> Iterator[pa.Table]:
     line, to_skip, unfinished = 0, 0 if split.start else file.header_lines, b""
     for block, last in _whole_lines(file, split, stream):
         block = unfinished + block

@@ -47,7 +47,7 @@ def convert(cells: pa.Array, kind: Kind, formats: Formats) -> tuple[pa.Array, Ma
     if kind in ("date", "month") and (pa.types.is_date(cells.type) or pa.types.is_timestamp(cells.type)):
         return pc.cast(cells, pa.date32(), safe=False), np.zeros(len(cells), bool)
     if kind in ("amount", "number") and _is_numeric(cells.type):
-        return _bounded(pc.cast(cells, pa.float64(), safe=False), ~filled(cells.is_null(True), True))
+        return _bounded(pc.cast(cells, pa.float64(), safe=False), ~filled(cells.is_null(nan_is_null=True), True))
     text = _text(cells)
     if kind in ("amount", "number"):
         return _bounded(_numbers(text, formats.decimal_mark), present(text))

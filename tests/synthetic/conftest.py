@@ -55,9 +55,7 @@ class Book:
             .assign(table=name)
             for name, day in days.items()
         )
-        spans = self.table("eligibility")[
-            ["person_id", "group_id", "enrollment_start_date", "enrollment_end_date"]
-        ]
+        spans = self.table("eligibility")[["person_id", "group_id", "enrollment_start_date", "enrollment_end_date"]]
         rows = pd.merge_asof(
             rows.sort_values("day"),
             spans.sort_values("enrollment_start_date"),

@@ -116,9 +116,7 @@ def test_carrier_figures_are_those_of_the_experience_period(small_book):
         slice_date = start + pd.DateOffset(months=12) - pd.Timedelta(days=1)
         known = (costs.group_id == group.group_id) & (costs.day >= start) & (costs.paid_date <= slice_date)
         own = spans.group_id == group.group_id
-        covered = (
-            own & (spans.enrollment_start_date <= slice_date) & ~(spans.enrollment_end_date < slice_date)
-        )
+        covered = own & (spans.enrollment_start_date <= slice_date) & ~(spans.enrollment_end_date < slice_date)
         assert group.carrier_allowed == pytest.approx(costs.allowed_amount[known].sum(), abs=0.005)
         assert group.carrier_members == covered.sum()
         assert group.carrier_member_months == pytest.approx(small_book.member_months(start, 12)[own].sum())

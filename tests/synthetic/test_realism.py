@@ -50,9 +50,7 @@ def test_drug_prices_rise_faster_than_medical_prices(large_book):
 
     medical, pharmacy = large_book.table("medical_claim"), large_book.table("pharmacy_claim")
     assert rise(medical[medical.hcpcs_code == "99213"], "claim_start_date") == pytest.approx(1.06, abs=0.015)
-    assert rise(pharmacy[pharmacy.ndc_code == "00169413013"], "dispensing_date") == pytest.approx(
-        1.1, abs=0.015
-    )
+    assert rise(pharmacy[pharmacy.ndc_code == "00169413013"], "dispensing_date") == pytest.approx(1.1, abs=0.015)
 
 
 def test_most_diagnosis_codes_are_rare(large_book):
@@ -62,9 +60,7 @@ def test_most_diagnosis_codes_are_rare(large_book):
 
 
 def test_labs_and_drugs_follow_the_diagnosis(large_book):
-    medical, labs, fills = (
-        large_book.table(name) for name in ("medical_claim", "lab_result", "pharmacy_claim")
-    )
+    medical, labs, fills = (large_book.table(name) for name in ("medical_claim", "lab_result", "pharmacy_claim"))
     diabetic = set(medical.person_id[medical.diagnosis_code_1.str.startswith(("E10", "E11"))])
     a1c = labs[labs.source_order_code == "4548-4"]
     median = a1c.result.astype(float).groupby(a1c.person_id.isin(diabetic)).median()
@@ -76,9 +72,7 @@ def test_labs_and_drugs_follow_the_diagnosis(large_book):
 
 def test_only_women_of_childbearing_age_give_birth(large_book):
     medical = large_book.table("medical_claim")
-    births = medical[medical.hcpcs_code.isin(["59400", "59510"])].merge(
-        large_book.table("eligibility"), on="person_id"
-    )
+    births = medical[medical.hcpcs_code.isin(["59400", "59510"])].merge(large_book.table("eligibility"), on="person_id")
     assert set(births.gender) == {"female"}
     assert ((births.claim_start_date - births.birth_date).dt.days / 365.25).between(17, 47).all()
 

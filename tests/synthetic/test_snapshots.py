@@ -43,9 +43,7 @@ def test_snapshots_agree_where_they_overlap(small_book, later_book, name, served
 def test_a_later_snapshot_only_closes_spans_and_adds_joiners(small_book, later_book):
     early, late = (book.table("eligibility").drop(columns="death_date") for book in (small_book, later_book))
     as_known = late[late.enrollment_start_date <= "2024-08-31"].assign(
-        enrollment_end_date=lambda spans: spans.enrollment_end_date.where(
-            spans.enrollment_end_date <= "2024-08-31"
-        )
+        enrollment_end_date=lambda spans: spans.enrollment_end_date.where(spans.enrollment_end_date <= "2024-08-31")
     )
     assert len(as_known) < len(late)
     assert same_rows(early[~(early.enrollment_end_date < "2024-05-01")], as_known)

@@ -1,0 +1,45 @@
+# Every setting, at its default. Copy this file and keep what you change: only source.path and workspace
+# are required. Relative paths start at this file. As it stands, it runs on the book that `make demo` writes.
+source:
+  path: ../demo/dump
+  layout: tuva            # tuva, desynpuf, rif, or the path of a layout file
+  as_of: null             # the last day of data; default: the end of the last month of payments
+  mode: snapshot          # snapshot replaces the period that it covers; append adds rows; replace starts afresh
+  covers_from: null       # a snapshot's first day; default: its first full month of services
+  checks: null            # your own copy of the checks
+  date_order: null        # month_first or day_first, if the files cannot show it
+  decimal_mark: null      # point or comma, if the files cannot show it
+  encoding: null          # for text that is not UTF-8, UTF-16 or Windows-1252
+workspace: ../demo/work
+cost_basis: allowed       # or paid
+
+periods:
+  experience_months: 12
+  blackout_months: 4
+  projection_months: 12
+  enrolled_on_day: null   # 15 counts a whole member month for whoever is covered on the 15th
+
+features:
+  windows: [3m, 6m, 12m, all]
+  families: [count, cost, coverage, demographic]
+  min_prevalence: 0.001   # the share of training members with a non-zero value
+  max_features: 100000    # the most prevalent are kept
+  ldm_version: null       # build from an earlier version of the records
+
+train:
+  renewal_date: null      # a date, or per_group; default: the latest whose projection the data covers
+  recipe: published
+  seed: 0
+  max_rounds: 2000        # early stopping usually ends well before this
+  member_params: {}       # LightGBM parameters, such as {num_leaves: 63}
+  group_params: {}
+
+quote:
+  renewal_date: null      # default: each group's next renewal, where its slice date has passed
+  model_version: null     # default: the model with the alias `champion`
+
+tracking:
+  uri: null               # default: MLFLOW_TRACKING_URI, else SQLite in the workspace
+  experiment: claimsmith  # also the registered model's name
+
+spark: {}                 # by Spark's own names, such as {spark.driver.memory: 8g}; spark-submit's win

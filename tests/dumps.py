@@ -1,0 +1,121 @@
+"""Small dumps, and the load's two stages run on them without Spark."""
+
+import csv
+import hashlib
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import pyarrow as pa
+import yaml
+
+from ldm import calendar
+from ldm.assembly import GONE, STORED, assemble
+from ldm.groups import build_groups
+from ldm.intake import Piece, by_bucket, read_piece, take_in
+from ldm.layout import load_layout
+from ldm.ledger import QUARANTINE, Ledger
+from ldm.loading import describe_load
+from ldm.measurements import load_report
+from ldm.merging import Snapshot
+from ldm.plan import list_dump, plan_load
+from ldm.schema import GROUPS, RECORD
+from ldm.settings import SourceSettings
+from runtime.arrays import fingerprint
+from runtime.tables import Split
+
+CASES = Path(__file__).parent / "cases"
+
+
+def span(person="a", start="2021-01-01", end="", group="g", **more):
+    dates = {"enrollment_start_date": start, "enrollment_end_date": end}
+    return {"person_id": person, "gender": "female", "birth_date": "1980-05-17", **dates, "group_id": group, **more}
+
+
+def claim(claim_id="c1", person="a", served="2023-07-03", paid="2023-07-20", allowed=100, line=1, **more):
+    dates = {"claim_start_date": served, "paid_date": paid}
+    return {
+        "claim_id": claim_id,
+        "claim_line_number": line,
+        "person_id": person,
+        **dates,
+        "allowed_amount": allowed,
+        **more,
+    }
+
+
+def write_dump(folder, **tables):
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, rows in tables.items():
+        path = folder / f"{name}.csv"
+        path.unlink(missing_ok=True)
+        if rows:
+            with path.open("w", newline="", encoding="utf-8") as file:
+                writer = csv.DictWriter(file, list(dict.fromkeys(key for row in rows for key in row)))
+                writer.writeheader()
+                writer.writerows(rows)
+    return folder
+
+
+def write_config(folder, dump, *, sections=None, **source):
+    path = folder / "claimsmith.yaml"
+    tree = {"source": {"path": str(dump), **source}, "workspace": "work", **(sections or {})}
+    path.write_text(yaml.safe_dump(tree))
+    return path
+
+
+def contents(folder):
+    """A digest of every file under a folder."""
+    files = [path for path in sorted(folder.rglob("*")) if path.is_file() and path.name != ".lock"]
+    return {str(path.relative_to(folder)): hashlib.sha256(path.read_bytes()).hexdigest() for path in files}
+
+
+@dataclass
+class Loaded:
+    records: pa.Table
+    ledger: Ledger
+    quarantine: list
+    changed: int
+
+    def record(self, member="a"):
+        return next(row for row in self.records.to_pylist() if row["MBR"] == member)
+
+    @property
+    def report(self):
+        return load_report(self.ledger, describe_load(self.ledger, "", {})[0], [])
+
+
+def load_folder(folder, stored=None, buckets=1, **source):
+    settings = SourceSettings(path=str(folder), **source)
+    whole = stored is None or settings.mode == "snapshot"
+    plan = plan_load(list_dump(settings, ""), load_layout(settings.layout), settings, whole=whole)
+    pieces = [Piece(number, entry, Split()) for number, entry in enumerate(plan.files)]
+    parcels = list(take_in(((piece, rows) for piece in pieces for rows in read_piece(piece)), buckets))
+    ledger = Ledger().absorb(parcels)
+    listed = next((parcel.table for parcel in parcels if parcel.kind == "groups"), None)
+    groups = build_groups(listed, GROUPS.empty_table(), ledger)
+    snapshot, records = Snapshot(), RECORD.empty_table()
+    if stored is not None:
+        records = stored.records
+        parcels += by_bucket(STORED, records, fingerprint(records["MBR"]), buckets)
+        snapshot = calendar.snapshot_of(ledger, settings.covers_from) if settings.mode == "snapshot" else snapshot
+    addressed = [parcel for parcel in parcels if parcel.kind not in ("ledger", "quarantine", "groups")]
+    built = [
+        parcel
+        for bucket in range(buckets)
+        for parcel in assemble([parcel for parcel in addressed if parcel.bucket == bucket], groups, snapshot)
+    ]
+    changes = [row for parcel in built if parcel.kind == "records" for row in parcel.table.to_pylist()]
+    merged = {row["MBR"]: row for row in records.to_pylist() + changes}
+    kept = [row for _, row in sorted(merged.items()) if not row.get(GONE)]
+    refused = [QUARANTINE.empty_table(), *(parcel.table for parcel in parcels + built if parcel.kind == "quarantine")]
+    return Loaded(
+        pa.Table.from_pylist(kept, RECORD), ledger.absorb(built), pa.concat_tables(refused).to_pylist(), len(changes)
+    )
+
+
+def load(stored=None, source=None, buckets=1, **tables):
+    with tempfile.TemporaryDirectory() as folder:
+        return load_folder(
+            write_dump(Path(folder), **{"eligibility": [span()], **tables}), stored, buckets, **(source or {})
+        )

@@ -1,0 +1,79 @@
+"""Matrices as the job writes them, through real Spark."""
+
+import json
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from features import read_matrix
+from features.inspection import features_on
+from jobs.config import load_config
+from ldm import open_records
+from runtime.workspace import Workspace
+from tests.dumps import CASES, write_config
+
+
+def test_experience_and_inspect_reproduce_the_worked_cases(claimsmith, tmp_path):
+    config = write_config(tmp_path, CASES / "dump")
+    claimsmith("build-ldm", config)
+    printed = claimsmith("experience", config, "--renewal-date", "2024-01-01").out
+    assert (
+        printed == (tmp_path / "work" / "experience.csv").read_text() == (CASES / "expected_experience.csv").read_text()
+    )
+
+    expected = pd.read_csv(CASES / "expected_features.csv")
+    shown = json.loads(
+        claimsmith("inspect", config, "--slice-date", "2023-08-31", "--member", *expected.member_id.unique()).out
+    )
+    listed = ("count/ICD9/", "count/ICD10/", "count/CPT/", "count/NDC/", "cost/total/", "coverage/months/")
+    found = {
+        (member, name): value
+        for member, features in shown.items()
+        for name, value in features.items()
+        if name.startswith(listed) and not name.endswith("/all")
+    }
+    assert found == pytest.approx(expected.set_index(["member_id", "name"]).value.to_dict(), abs=1e-4)
+    assert (
+        "no record for nobody"
+        in claimsmith("inspect", config, "--slice-date", "2023-08-31", "--member", "nobody", expect=2).err
+    )
+
+
+def test_the_vocabulary_is_every_feature_common_enough_in_the_training_split(spark, priced_book):
+    work = priced_book.parent / "work"
+    matrix = read_matrix(work / "matrices" / "train")
+    records = open_records(Workspace(work)).frame(spark).toArrow()
+    unfiltered = features_on(records, date(2023, 4, 30), load_config(priced_book).scope(20))
+    training = matrix.rows.member_id[matrix.rows.split == "train"]
+    prevalence = pd.Series([name for member in training for name in unfiltered[member]]).value_counts() / len(training)
+    vocabulary = pd.read_parquet(work / "matrices" / "vocabulary.parquet")
+    assert list(vocabulary) == ["index", "name", "family", "label", "prevalence"]
+    assert vocabulary.set_index("name").prevalence.to_dict() == pytest.approx(prevalence[prevalence >= 0.001].to_dict())
+    assert len(prevalence) > len(vocabulary)
+    columns = set(matrix.names)
+    for row in range(0, len(matrix.rows), 37):
+        stored = dict(zip(np.array(matrix.names)[matrix.values[row].indices], matrix.values[row].data, strict=True))
+        wanted = {name: value for name, value in unfiltered[matrix.rows.member_id[row]].items() if name in columns}
+        assert stored == pytest.approx(wanted, rel=1e-6)
+
+
+def test_no_group_or_member_is_in_two_splits(priced_book):
+    rows = pd.read_parquet(priced_book.parent / "work" / "matrices" / "train")
+    assert list(rows)[:5] == ["member_id", "group_id", "slice_date", "indices", "values"]
+    assert rows.member_id.is_unique
+    assert rows.groupby("group_id").split.nunique().max() == 1
+    assert not rows.renewed.all()
+
+
+def test_each_group_can_be_sliced_at_its_own_renewal_and_the_columns_capped(claimsmith, book_copy, priced_book):
+    claimsmith(
+        "build-features", book_copy, "--set", "train.renewal_date=per_group", "--set", "features.max_features=50"
+    )
+    matrix = read_matrix(book_copy.parent / "work" / "matrices" / "train")
+    assert matrix.values.shape[1] == 50
+    renewals = pd.read_csv(priced_book.parent / "dump" / "groups.csv", dtype=str).set_index("group_id").renewal_date
+    blackout_ends = pd.to_datetime(matrix.rows.slice_date) + pd.Timedelta(days=1) + pd.DateOffset(months=4)
+    assert blackout_ends.dt.month.tolist() == pd.to_datetime(renewals[matrix.rows.group_id]).dt.month.tolist()
+    assert matrix.rows.slice_date.nunique() > 3

@@ -1,0 +1,69 @@
+"""What a run leaves in real MLflow."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from features import read_matrix
+from runtime.storage import locate
+from runtime.tracking import TrackingSettings, connected
+from training.published import fit_published
+from training.settings import TrainSettings
+
+
+def test_the_run_holds_parameters_curves_metrics_plots_and_the_model(priced_book):
+    work = priced_book.parent / "work"
+    with connected(TrackingSettings(), locate(work)) as client:
+        run = client.get_run(client.get_model_version_by_alias("claimsmith", "champion").run_id)
+        curve = client.get_metric_history(run.info.run_id, "learning_curve/member_test")
+        files = {file.path for folder in (None, "plots") for file in client.list_artifacts(run.info.run_id, folder)}
+    parameters, written = run.data.params, json.loads((work / "backtest" / "metrics.json").read_text())
+    assert (parameters["member.objective"], parameters["group.objective"], parameters["ldm_version"]) == (
+        "l2",
+        "l1",
+        "0",
+    )
+    assert min(curve, key=lambda point: point.value).step == int(parameters["member.rounds"])
+    for level in ("member", "group"):
+        for metric in ("normalised_mae", "r2", "gini"):
+            assert run.data.metrics[f"{level}/test/{metric}"] == pytest.approx(written[level]["test"][metric])
+    assert {"vocabulary.parquet", "report.html", "plots/member_importance.png", "plots/group_importance.png"} <= files
+
+
+def test_the_registered_model_loads_as_a_pyfunc_and_gives_the_quoted_predictions(priced_book):
+    work = priced_book.parent / "work"
+    rows = pd.read_parquet(work / "matrices" / "quote").sort_values(["group_id", "member_id"])
+    with connected(TrackingSettings(), locate(work)):
+        import mlflow
+
+        predicted = mlflow.pyfunc.load_model("models:/claimsmith@champion").predict(rows)
+    assert predicted == pytest.approx(pd.read_parquet(work / "quotes" / "members.parquet").predicted_pmpm.to_numpy())
+
+
+def test_mlflow_and_the_pages_hold_no_member_id_and_no_pickle(priced_book):
+    work = priced_book.parent / "work"
+    members = pd.read_parquet(work / "matrices" / "train").member_id.sample(200, random_state=0)
+    files = [path for path in [*(work / "mlflow").rglob("*"), *work.rglob("*.html")] if path.is_file()]
+    assert len(files) > 10
+    for path in files:
+        content = path.read_bytes()
+        assert path.suffix not in (".pkl", ".pickle")
+        assert not any(member.encode() in content for member in members), path
+
+
+def test_neither_the_evaluate_split_nor_leavers_move_the_member_model(priced_book):
+    folder = priced_book.parent / "work" / "matrices"
+    matrix, groups = read_matrix(folder / "train"), pd.read_parquet(folder / "train_groups.parquet")
+    settings = TrainSettings(max_rounds=30)
+    before = fit_published(matrix, groups, settings, {}).model
+    unfitted = (matrix.rows.split == "evaluate") | ~matrix.rows.renewed
+    assert (matrix.rows.split == "evaluate").any()
+    matrix.rows["target_pmpm"] = np.where(unfitted, 1e6, matrix.rows.target_pmpm)
+    groups.loc[groups.split == "evaluate", "projection_allowed"] = 1e9
+    after = fit_published(matrix, groups, settings, {}).model
+    assert (after.member.dump_model(), after.group.dump_model()) == (
+        before.member.dump_model(),
+        before.group.dump_model(),
+    )
