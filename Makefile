@@ -6,9 +6,9 @@ ARGS ?=
 
 BIN := .venv/bin
 READY := .venv/.ready
-JOBS := build-ldm build-features train quote run experience inspect ui
+JOBS := build-ldm build-features train quote run experience inspect maintain forget ui
 
-.PHONY: help setup java demo synthesize $(JOBS) test lint lock
+.PHONY: help setup java demo synthesize init $(JOBS) test lint lock
 .DEFAULT_GOAL := help
 
 help:
@@ -30,7 +30,7 @@ $(READY): pyproject.toml requirements.lock
 java: $(READY)
 	@$(BIN)/python -m runtime.java
 
-demo synthesize: $(READY)
+demo synthesize init: $(READY)
 	@$(BIN)/claimsmith $@ "$(DIR)" $(ARGS)
 
 $(JOBS): $(READY)

@@ -129,7 +129,8 @@ def training_schedule(book: Book, periods: Periods, renewal: date | Literal["per
         )
     if len(usable) < len(book.groups):
         warn(
-            f"{len(book.groups) - len(usable)} groups are left out of training: no renewal date, or too little history before it."
+            f"{len(book.groups) - len(usable)} groups are left out of training: they have no renewal date, "
+            "or too little history before it."
         )
     return Schedule(periods, by_group=usable)
 

@@ -74,6 +74,17 @@ def synthesize(folder: Folder, members: Members = DEMO_MEMBERS, seed: Seed = 1) 
 
 
 @app.command()
+def init(
+    dump: Annotated[str, typer.Argument(metavar="DUMP", help="The folder that holds the carrier's files.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write.")] = Path(),
+) -> None:
+    """Write a config and a draft layout for a dump."""
+    from jobs.init import init
+
+    init(dump, out)
+
+
+@app.command()
 def build_ldm(conf: Conf, overrides: Overrides = None) -> None:
     """Check the dump and load it into the Delta table."""
     from jobs.build_ldm import build_ldm
@@ -143,6 +154,36 @@ def inspect(
 
     with _job(conf, overrides) as job:
         print_features(*job, slice_date.date(), members, lookback_months)
+
+
+@app.command()
+def maintain(
+    conf: Conf,
+    retain_hours: Annotated[float, typer.Option(min=0, help="Keep files that were in use this recently.")] = 168,
+    overrides: Overrides = None,
+) -> None:
+    """Compact and vacuum the Delta table."""
+    from jobs.maintain import maintain
+
+    with _job(conf, overrides) as job:
+        maintain(*job, retain_hours)
+
+
+@app.command()
+def forget(conf: Conf, members: MemberIds, overrides: Overrides = None) -> None:
+    """Erase people from the Delta table."""
+    from jobs.forget import forget
+
+    with _job(conf, overrides) as job:
+        forget(*job, members)
+
+
+@app.command()
+def checks() -> None:
+    """Print the built-in data checks, to copy and edit."""
+    from ldm.checks import BUILT_IN_CHECKS
+
+    print(Path(BUILT_IN_CHECKS).read_text(), end="")
 
 
 @app.command()

@@ -28,9 +28,7 @@ def experience(spark: SparkSession, config: Config, renewal_date: date) -> None:
         with workspace.publish("experience.csv") as file:
             file.write_bytes(text.encode())
     sys.stdout.write(text)
-    say(
-        f"  To {slice_date(renewal_date, config.periods)}, from version {records.version}: {workspace / 'experience.csv'}"
-    )
+    say(f"  Data to {slice_date(renewal_date, config.periods)}: {workspace / 'experience.csv'}")
 
 
 if __name__ == "__main__":

@@ -35,8 +35,7 @@ def first_full_month(rows: pd.Series) -> int:
     by_size = rows.sort_values()
     usual = by_size[by_size.cumsum() >= by_size.sum() / 2].iloc[0]
     for month, count in rows.items():
-        following = rows.reindex(range(month, month + 12), fill_value=0)
-        steady = count >= _STRAGGLER_SHARE * following[following > 0].median()
+        steady = count >= _STRAGGLER_SHARE * rows.loc[month:].head(12).median()
         if steady and count >= _STRAGGLER_SHARE**2 * usual:
             return int(month)
     return int(rows.index[0])
@@ -66,7 +65,10 @@ def snapshot_of(ledger: Ledger, covers_from: date | None) -> Snapshot:
         if len(rows := monthly(ledger, "dump paid", [table])) and covers_from is None:
             paid[table] = day_number(first_day(rows.index[0]))
     starts = [served[table] for table in SERVICE_TABLES if table in served]
-    return Snapshot(served | ({"eligibility": min(starts)} if starts else {}), paid)
+    if starts and (spans := ledger.details("dump earliest span")):
+        # Claims can reach back before spans that were clipped, and there the snapshot says nothing of coverage.
+        served["eligibility"] = max(min(starts), min(map(int, spans)))
+    return Snapshot(served, paid)
 
 
 def book_by_month(ledger: Ledger, first: int, last: int) -> pd.DataFrame:

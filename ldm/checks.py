@@ -43,10 +43,14 @@ def load_suite(path: str | None) -> Suite:
 def judge(suite: Suite, measurements: dict[str, pd.DataFrame]) -> list[Verdict]:
     os.environ["GX_ANALYTICS_ENABLED"] = "false"
     import great_expectations as gx
-    from great_expectations.data_context.types.base import ProgressBarsConfig
+    from great_expectations.data_context.types.base import DataContextConfig, InMemoryStoreBackendDefaults
 
-    context = gx.get_context(mode="ephemeral")
-    context.variables.progress_bars = ProgressBarsConfig(globally=False)
+    project = DataContextConfig(
+        store_backend_defaults=InMemoryStoreBackendDefaults(init_temp_docs_sites=False),
+        progress_bars={"globally": False},
+        analytics_enabled=False,
+    )
+    context = gx.get_context(project, mode="ephemeral")
     asset = context.data_sources.add_pandas("load").add_dataframe_asset("measurements")
     definition = asset.add_batch_definition_whole_dataframe("whole")
     verdicts = []

@@ -54,6 +54,9 @@ checks:
   - name: No member id is a placeholder
     measurements: tables
     kwargs: {column: placeholder_rows, max_value: 0}
+  - name: Quantities, ranges and plan figures can be read
+    measurements: tables
+    kwargs: {column: unreadable_numbers, max_value: 0}
   - name: Few rows are duplicates
     measurements: tables
     kwargs: {column: duplicate_share, max_value: 0.05}

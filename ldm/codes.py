@@ -1,6 +1,7 @@
 """One spelling for each code."""
 
 import re
+import unicodedata
 from functools import lru_cache
 
 from ldm.code_lists import ICD_SYSTEMS, known_codes
@@ -20,7 +21,7 @@ def whole_number(text: str) -> str:
 
 @lru_cache(maxsize=500_000)
 def spell(system: str, code: str) -> str:
-    code = code.strip().upper()
+    code = unicodedata.normalize("NFKC", code).strip().upper()
     if system in ("ICD9", "ICD9PCS"):
         return _spell_icd9(system, code)
     if system in ICD_SYSTEMS:

@@ -140,6 +140,8 @@ def first_given(rows: pa.Table, names: Iterable[str], kind: pa.DataType) -> pa.A
 
 
 def _measure_periods(table: str, rows: pa.Table, ledger: Ledger) -> None:
+    if len(starts := column(rows, "enrollment_start_date", pa.date32()).drop_null()):
+        ledger.add("dump earliest span", table, filled(starts, 0).min(), "rows", 1)
     for topic, names in [("served", SERVICE_DATES.get(table, ())), ("paid", ("paid_date",))]:
         days = first_given(rows, names, pa.date32()).drop_null()
         ledger.by_month(f"dump {topic}", table, filled(days, 0), "rows")

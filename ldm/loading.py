@@ -117,7 +117,7 @@ def _take_in(spark: SparkSession, plan: Plan, buckets: int) -> Iterator[_Intake]
     while True:
         pieces = stages.cut_into_pieces(plan, spark.sparkContext.defaultParallelism, unsplit)
         with ExitStack() as stack:
-            with step(f"Read {len({piece.entry.file.name for piece in pieces}):,} files"):
+            with step("Read the dump"):
                 parcels = stack.enter_context(kept(stages.read_dump(spark, plan, pieces, buckets)))
                 small = _collect_small(parcels)
             ledger = Ledger().absorb(small)

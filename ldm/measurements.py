@@ -61,6 +61,7 @@ def _table(ledger: Ledger, table: str) -> dict[str, Any]:
         "quarantined_share": _share(lost["rows"], read),
         "quarantined_dollar_share": abs(_share(lost["allowed"], ledger.total("read", [table], "allowed"))),
         "placeholder_rows": ledger.details("quarantined", [table])[PLACEHOLDER],
+        "unreadable_numbers": notes["unreadable number, left empty"],
         "duplicate_share": _share(ledger.total("duplicate", [table]), read),
         "no_amount_share": _share(notes["no amount"], loaded),
         "no_paid_date_share": _share(notes["no paid date"], loaded),

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
@@ -99,10 +100,13 @@ def plan_load(
     if problems:
         more = [f"... and {len(problems) - _SHOWN_PROBLEMS} more."] * (len(problems) > _SHOWN_PROBLEMS)
         raise InputError("\n".join(problems[:_SHOWN_PROBLEMS] + more))
-    dump_clues = frozenset[str]().union(*(entry.clues() for entry in planned))
+    # A file with another separator came from another program, whose habits say nothing of this one's.
+    dump_clues: dict[str, frozenset[str]] = defaultdict(frozenset)
+    for entry in planned:
+        dump_clues[entry.file.separator] |= entry.clues()
     used = {entry.file.name for entry in planned}
     return Plan(
-        [replace(entry, wider_clues=(entry.clues(), dump_clues)) for entry in planned],
+        [replace(entry, wider_clues=(entry.clues(), dump_clues[entry.file.separator])) for entry in planned],
         [file.name for file in files if file.name not in used],
     )
 

@@ -163,8 +163,6 @@ def commit_load(
         "spark.databricks.delta.commitInfo.userMetadata": json.dumps({"claimsmith": load.model_dump(mode="json")}),
         # A load that changes only the groups still needs its commit.
         "spark.databricks.delta.skipRecordingEmptyCommits": "false",
-        # The source is already held on disk, and a second copy of nested rows is dear.
-        "spark.databricks.delta.merge.materializeSource": "none",
     }
     with session_settings(spark, settings):
         if merge_into is None:

@@ -44,7 +44,7 @@ class _Loader(yaml.SafeLoader):
 
 
 # Dates stay text until pydantic reads them, so that 2023-02-30 is reported with its key.
-_Loader.add_constructor("tag:yaml.org,2002:timestamp", _Loader.construct_yaml_str)
+_Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda loader, node: node.value)
 
 
 def load_settings(model: type[Model], path: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Model:

@@ -48,7 +48,10 @@ def convert(cells: pa.Array, kind: Kind, formats: Formats) -> tuple[pa.Array, Ma
         return pc.cast(cells, pa.date32(), safe=False), np.zeros(len(cells), bool)
     if kind in ("amount", "number") and _is_numeric(cells.type):
         return _bounded(pc.cast(cells, pa.float64(), safe=False), ~filled(cells.is_null(nan_is_null=True), True))
-    text = _text(cells)
+    # Full-width digits are digits, but a name keeps its own letters.
+    text = _text(cells, "NFC" if kind in ("text", "id") else "NFKC")
+    if kind == "number" and _may_hold(text, b"%"):
+        text = pc.replace_substring_regex(text, " ?%$", "")
     if kind in ("amount", "number"):
         return _bounded(_numbers(text, formats.decimal_mark), present(text))
     if kind == "id":
@@ -68,7 +71,7 @@ def _is_numeric(kind: pa.DataType) -> bool:
     return pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
 
 
-def _text(cells: pa.Array) -> pa.Array:
+def _text(cells: pa.Array, form: Literal["NFC", "NFKC"]) -> pa.Array:
     if cells.null_count == len(cells):
         return pa.nulls(len(cells), pa.string())
     if pa.types.is_floating(cells.type):
@@ -80,7 +83,7 @@ def _text(cells: pa.Array) -> pa.Array:
         raise RefusedValue(0, f"expected one plain value a row, got {cells.type}.") from None
     data = np.frombuffer(text.buffers()[2] or b"", np.uint8)
     if data.size and data.max() > 127:
-        text = per_distinct(text, lambda cell: unicodedata.normalize("NFKC", cell).strip(), pa.string())
+        text = per_distinct(text, lambda cell: unicodedata.normalize(form, cell).strip(), pa.string())
     elif data.size and data.min() <= 32:
         text = pc.ascii_trim_whitespace(text)
     empty = pc.is_in(text, pa.array(NULL_WORDS))

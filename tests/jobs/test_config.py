@@ -21,7 +21,8 @@ def test_relative_paths_start_at_the_config_file(tmp_path):
 
 
 def test_every_mistake_is_reported_at_once(tmp_path):
-    text = "source: {path: dump, as_of: 2023-02-30}\nfeatures: {min_prevalance: 1, windows: [3w]}\ntrain: {member_params: {leafs: 3}}"
+    text = "source: {path: dump, as_of: 2023-02-30}\nfeatures: {min_prevalance: 1, windows: [3w]}\n"
+    text += "train: {member_params: {leafs: 3}}"
     with pytest.raises(InputError) as refusal:
         config_of(tmp_path, text)
     for part in ("source.as_of", "workspace: required", 'Did you mean "min_prevalence"?', '"3w"', '"leafs"'):
