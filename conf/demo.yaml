@@ -21,7 +21,13 @@ periods:
 
 features:
   windows: [3m, 6m, 12m, all]
-  families: [count, cost, coverage, demographic]
+  families: [count, summary, revenue, lab, cost, coverage, demographic, recency, spend, supply, monthly, inpatient, risk]
+  exclude: [default]      # code patterns that reach no feature; `default` is family history and genetics
+  groupers:
+    built_in: [CCS, CCSR, BODY, CMSHCC, HHSHCC, ICD3, CPTSECTION, NDCPRODUCT, GEM10]
+    athena: null          # the folder of an OHDSI Athena download, for SNOMED, RXNORM and ATC
+    fda_ndc: null         # the folder of the FDA's NDC directory, for INGREDIENT and DRUGCLASS
+    custom: {}            # such as {MYLIST: {path: conditions.csv, system: ICD10}}
   min_prevalence: 0.001   # the share of training members with a non-zero value
   max_features: 100000    # the most prevalent are kept
   ldm_version: null       # build from an earlier version of the records
@@ -31,6 +37,7 @@ train:
   recipe: published
   seed: 0
   max_rounds: 2000        # early stopping usually ends well before this
+  sweep_prevalence: []    # thresholds to compare, such as [0.1, 0.01, 0.001]
   member_params: {}       # LightGBM parameters, such as {num_leaves: 63}
   group_params: {}
 

@@ -1,6 +1,7 @@
 """Records to matrices: cohorts, windows, families of features, and the vocabulary."""
 
 from features.matrices import Matrix, read_matrix
+from features.on_demand import build_matrix
 from features.settings import FeatureSettings, Periods
 
-__all__ = ["FeatureSettings", "Matrix", "Periods", "read_matrix"]
+__all__ = ["FeatureSettings", "Matrix", "Periods", "build_matrix", "read_matrix"]

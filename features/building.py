@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -14,9 +14,10 @@ from pyspark import TaskContext
 from pyspark.sql import DataFrame, SparkSession
 from upath import UPath
 
+from features.code_usage import described_codes, descriptions, mapped_codes, mapped_shares
 from features.cohort import select_cohort
 from features.experience import add_up, group_figures, require_cost_basis
-from features.history import History
+from features.history import CODED_LEAVES, History
 from features.kernel import compute_features, leaves_for, views
 from features.matrices import FORMAT_VERSION, VOCABULARY
 from features.schedule import SPLITS, Schedule, split_of
@@ -24,11 +25,12 @@ from features.settings import FeatureSettings
 from features.view import Scope
 from features.vocabulary import (
     PREVALENCE_SCHEMA,
-    as_lists,
-    fit_vocabulary,
+    common_features,
+    labelled,
     members_by_feature,
-    project,
+    projected,
     vocabulary_id,
+    with_own_columns,
 )
 from ldm import Records
 from runtime.arrays import filled, whole
@@ -51,7 +53,7 @@ class Request:
 
 def count_features(batches: Iterable[pa.RecordBatch], request: Request) -> Iterator[Parcel]:
     """For each batch its names and then its rows; at the end, what the driver needs, summed over the task."""
-    sums = defaultdict(list)
+    sums, leaves = defaultdict(list), leaves_for(request.scope)
     for batch in batches:
         history = History(batch, request.scope.cost_basis)
         cohorts = {
@@ -67,9 +69,11 @@ def count_features(batches: Iterable[pa.RecordBatch], request: Request) -> Itera
                 if purpose == "train":
                     fitted = filled(pc.equal(rows["split"], "train"), False)
                     sums["prevalence"].append(members_by_feature(features, fitted))
-                indices, values = as_lists(features.matrix)
-                yield Parcel("names", pa.table({"name": features.names}))
-                yield Parcel(purpose, rows.append_column("indices", indices).append_column("values", values))
+                yield from with_own_columns(purpose, rows, features)
+        if request.scope.catalogue.groupers and "claims.terms.code" in leaves:
+            sums["mapped"].append(mapped_codes(history, request.scope.catalogue))
+        if "terms.display" in leaves:
+            yield Parcel("described", described_codes(history))
     yield from (Parcel(kind, add_up(parts)) for kind, parts in sums.items())
 
 
@@ -84,10 +88,17 @@ def build_matrices(
 ) -> dict[str, Any]:
     """Fill `folder`, and return its manifest. `vet_groups` may refuse the training groups before much is spent."""
     require_cost_basis(records, request.scope.cost_basis)
-    counted = records.scan(spark, leaves_for(request.scope), lambda batches: count_features(batches, request))
+    counted = records.scan(
+        spark, leaves_for(request.scope), lambda batches: count_features(batches, request), CODED_LEAVES
+    )
     with kept(counted):
         with step("Count the features"):
-            small = collect(counted, *(f"{purpose} {what}" for purpose in PURPOSES for what in ("groups", "rows")))
+            small = collect(
+                counted,
+                "mapped",
+                "described",
+                *(f"{purpose} {what}" for purpose in PURPOSES for what in ("groups", "rows")),
+            )
         groups = {purpose: _groups(small, purpose, getattr(request, purpose), records) for purpose in PURPOSES}
         groups["train"]["split"] = groups["train"].group_id.map(split_of)
         vet_groups(groups["train"])
@@ -98,9 +109,11 @@ def build_matrices(
                 "in the training split. Check that eligibility has a group_id, and covers that date."
             )
         with step("Fit the vocabulary"):
-            prevalence = contents(counted, "prevalence", PREVALENCE_SCHEMA)
-            limits = (settings.min_prevalence, settings.max_features)
-            vocabulary = fit_vocabulary(prevalence, int(by_split["train"]), *limits, request.scope)
+            common = common_features(
+                contents(counted, "prevalence", PREVALENCE_SCHEMA), int(by_split["train"]), settings
+            )
+            catalogue = replace(request.scope.catalogue, descriptions=descriptions(_tables(small, "described")))
+            vocabulary = labelled(common, replace(request.scope, catalogue=catalogue))
         if not len(vocabulary):
             raise InputError(f"No feature reaches features.min_prevalence, {settings.min_prevalence}. Lower it.")
         with step("Write the matrices"):
@@ -116,6 +129,7 @@ def build_matrices(
         "vocabulary_id": vocabulary_id(vocabulary["name"].to_pylist(), meaning),
         "meaning": meaning,
         "features": len(vocabulary),
+        "groupers": mapped_shares(_tables(small, "mapped")),
         "rows": {purpose: int(figures.rows.sum()) for purpose, figures in groups.items()},
         "rows_by_split": {split: int(rows) for split, rows in by_split.items()},
         "renewal_dates": {purpose: sorted(map(str, getattr(request, purpose).dates())) for purpose in PURPOSES},
@@ -125,12 +139,13 @@ def build_matrices(
     return manifest
 
 
+def _tables(parcels: list[Parcel], kind: str) -> list[pa.Table]:
+    return [parcel.table for parcel in parcels if parcel.kind == kind]
+
+
 def _groups(small: list[Parcel], purpose: str, schedule: Schedule, records: Records) -> pd.DataFrame:
-    sums, counts = (
-        [parcel.table for parcel in small if parcel.kind == f"{purpose} {what}"] for what in ("groups", "rows")
-    )
-    figures = group_figures(sums, schedule)
-    rows = add_up(counts).to_pandas().set_index("group_id").count_all
+    figures = group_figures(_tables(small, f"{purpose} groups"), schedule)
+    rows = add_up(_tables(small, f"{purpose} rows")).to_pandas().set_index("group_id").count_all
     listed = records.groups.to_pandas().set_index("group_id")
     return figures.assign(
         rows=rows.reindex(figures.group_id, fill_value=0).to_numpy(),
@@ -148,16 +163,14 @@ def _write_rows(counted: DataFrame, vocabulary: pa.Array, folder: UPath) -> None
         name = f"part-{context.partitionId() if context else 0:05}.parquet"
         with ExitStack() as stack:
             writers: dict[str, pq.ParquetWriter] = {}
-            parcels = unpack(batches)
-            for names, parcel in zip(parcels, parcels, strict=True):
+            for parcel in projected(unpack(batches), vocabulary):
                 rows = parcel.table
-                lists = project(whole(names.table["name"]), whole(rows["indices"]), whole(rows["values"]), vocabulary)
-                rows = rows.drop_columns(["indices", "values"])
-                rows = rows.add_column(3, "indices", lists[0]).add_column(4, "values", lists[1])
                 if parcel.kind not in writers:
                     file = stack.enter_context((folder / parcel.kind / name).open("wb"))
                     writers[parcel.kind] = stack.enter_context(
-                        pq.ParquetWriter(file, rows.schema, write_statistics=False)
+                        pq.ParquetWriter(
+                            file, rows.schema, compression="zstd", use_dictionary=False, write_statistics=False
+                        )
                     )
                 writers[parcel.kind].write_table(rows)
         return iter(())

@@ -39,7 +39,8 @@ def select_cohort(history: History, schedule: Schedule, outcomes_by: int | None 
         return member_months(start, end, schedule.periods.enrolled_on_day)
 
     def cost(first: Ints, last: Ints, known_by: Ints) -> Floats:
-        counted = (served >= first[claim_group]) & (served <= last[claim_group]) & (known_on <= known_by[claim_group])
+        first, last, known_by = (day.astype(np.int32)[claim_group] for day in (first, last, known_by))
+        counted = (served >= first) & (served <= last) & (known_on <= known_by)
         return np.bincount(claim_segment, cents * counted, len(group)).astype(np.float64)
 
     recent = np.maximum(add_months(days.slice + 1, -_RECENT_MONTHS), days.experience_start)

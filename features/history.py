@@ -1,7 +1,9 @@
 """A batch of records as flat arrays. Each part is unpacked when a family first asks for it."""
 
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -13,6 +15,7 @@ from ldm.groups import UNGROUPED
 from runtime.arrays import (
     Floats,
     Ints,
+    Mask,
     filled,
     fingerprint,
     flatten,
@@ -21,6 +24,8 @@ from runtime.arrays import (
     present,
     whole,
 )
+
+Result = TypeVar("Result")
 
 COST_KINDS = (*CARE_SETTINGS, "pharmacy", "capitation")
 
@@ -36,21 +41,52 @@ BASE_LEAVES = (
     "coverage.end_date",
 )
 KIND_LEAVES = ("claims.place_type", "claims.fill_date", "claims.is_capitation")
-CODE_LEAVES = ("claims.resource_id", "claims.terms.code", "terms.code", "terms.date")
+CODED_LEAVES = ("claims.terms.code", "terms.code")
+CODE_LEAVES = ("claims.resource_id", *CODED_LEAVES, "terms.date")
 
 
 @dataclass(frozen=True)
 class Codes:
     """Every term of the batch, those on claims first, as an index into the distinct codes."""
 
-    systems: list[str]
-    codes: list[str]
+    system_names: list[str]
+    system: Ints
+    spellings: pa.Array
     index: Ints
     claim: Ints
     """For each term on a claim, that claim."""
 
+    @cached_property
+    def systems(self) -> list[str]:
+        return [self.system_names[at] for at in self.system.tolist()]
 
-class History:
+    @cached_property
+    def codes(self) -> list[str]:
+        return self.spellings.to_pylist()
+
+    @cached_property
+    def whats(self) -> pa.Array:
+        return pc.binary_join_element_wise(
+            pa.array(self.system_names, pa.string()).take(self.system), self.spellings, "/"
+        )
+
+    def within(self, systems: Collection[str]) -> Mask:
+        return np.array([name in systems for name in self.system_names], bool)[self.system]
+
+
+class Sharing:
+    @cached_property
+    def _results(self) -> dict[Any, Any]:
+        return {}
+
+    def shared(self, function: Callable[[Self], Result]) -> Result:
+        """Work that several families or views need, done once."""
+        if function not in self._results:
+            self._results[function] = function(self)
+        return self._results[function]
+
+
+class History(Sharing):
     def __init__(self, records: pa.RecordBatch | pa.Table, cost_basis: str = "allowed") -> None:
         self.records, self.cost_basis = records, cost_basis
         self.ids = whole(records["MBR"])
@@ -109,8 +145,9 @@ class History:
         index = np.zeros(len(spellings) * len(systems), np.int32)
         index[used] = np.arange(len(used))
         return Codes(
-            [systems[at] for at in (used % max(len(systems), 1)).tolist()],
-            [spellings[at] for at in (used // max(len(systems), 1)).tolist()],
+            systems.to_pylist(),
+            used % max(len(systems), 1),
+            spellings.take(used // max(len(systems), 1)),
             index[pair],
             self.claim_terms[1],
         )
@@ -121,8 +158,8 @@ class History:
         segments = resolve_spans(
             member, filled(spans.field("start_date"), OPEN_END), filled(spans.field("end_date"), OPEN_END)
         )
-        group, names = _encode([spans.field("group_number").fill_null(UNGROUPED)])
-        return segments, group[segments.span], names
+        groups = spans.field("group_number").fill_null(UNGROUPED).dictionary_encode()
+        return segments, filled(groups.indices, 0)[segments.span], groups.dictionary.to_pylist()
 
     @property
     def segments(self) -> Segments:
@@ -148,9 +185,13 @@ class History:
         return np.where(born <= day, months // 12, np.nan)
 
 
-def _encode(parts: list[pa.Array]) -> tuple[Ints, list[str]]:
-    encoded = pa.chunked_array(parts).dictionary_encode(null_encoding="encode")
-    if not len(encoded):
-        return np.zeros(0, np.int32), []
-    indices = np.concatenate([chunk.indices.to_numpy() for chunk in encoded.chunks])
-    return indices, encoded.chunks[-1].dictionary.fill_null("").to_pylist()
+def _encode(parts: list[pa.Array]) -> tuple[Ints, pa.Array]:
+    """The parts end to end, as indices into their distinct values. A null is the empty string."""
+    parts = [part if pa.types.is_dictionary(part.type) else part.dictionary_encode() for part in parts]
+    dictionaries = [pa.concat_arrays([part.dictionary, pa.array([""])]) for part in parts]
+    values = pa.concat_arrays(dictionaries).unique()
+    indices = [
+        filled(pc.index_in(own, values), 0)[filled(part.indices, -1)]
+        for part, own in zip(parts, dictionaries, strict=True)
+    ]
+    return np.concatenate(indices), values

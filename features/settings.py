@@ -5,7 +5,10 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
+from features.catalogue import Catalogue
 from features.families import FAMILIES
+from features.groupers import DEFAULT_EXCLUDE, GrouperSettings, exclusion, load_groupers
+from features.view import Scope
 from runtime.settings import Settings
 
 CostBasis = Literal["allowed", "paid"]
@@ -21,6 +24,8 @@ class Periods(Settings):
 class FeatureSettings(Settings):
     windows: tuple[str, ...] = Field(default=("3m", "6m", "12m", "all"), min_length=1)
     families: tuple[str, ...] = Field(default=tuple(FAMILIES), min_length=1)
+    groupers: GrouperSettings = GrouperSettings()
+    exclude: tuple[str, ...] = DEFAULT_EXCLUDE
     min_prevalence: float = Field(default=0.001, ge=0, le=1)
     max_features: int = Field(default=100_000, ge=1)
     ldm_version: int | None = Field(default=None, ge=0)
@@ -39,3 +44,17 @@ class FeatureSettings(Settings):
         if unknown := [name for name in families if name not in FAMILIES]:
             raise ValueError(f'no family "{unknown[0]}"; expected some of {", ".join(FAMILIES)}')
         return tuple(name for name in FAMILIES if name in families)
+
+    @field_validator("exclude")
+    @classmethod
+    def _sound_patterns(cls, patterns: tuple[str, ...]) -> tuple[str, ...]:
+        """`default` stands for the built-in list, so that adding a pattern need not drop it."""
+        patterns = tuple(
+            each for pattern in patterns for each in (DEFAULT_EXCLUDE if pattern == "default" else [pattern])
+        )
+        exclusion(patterns)
+        return patterns
+
+    def scope(self, lookback_months: int | None, enrolled_on_day: int | None, cost_basis: str) -> Scope:
+        catalogue = Catalogue(load_groupers(self.groupers), self.exclude)
+        return Scope(self.windows, self.families, lookback_months, enrolled_on_day, cost_basis, catalogue)

@@ -1,12 +1,13 @@
 """What was known of each member on a slice date. Families see the history through this alone."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from features.history import History
+from features.catalogue import Catalogue, CodeMap
+from features.history import History, Sharing
 from ldm.coverage import OPEN_END
 from runtime.arrays import Ints, Mask, add_months, filled
 
@@ -22,9 +23,10 @@ class Scope:
     lookback_months: int | None = None
     enrolled_on_day: int | None = None
     cost_basis: str = "allowed"
+    catalogue: Catalogue = field(default_factory=Catalogue)
 
     def described(self) -> dict[str, Any]:
-        return asdict(self)
+        return vars(self) | {"catalogue": self.catalogue.identity}
 
     def months(self, window: str) -> int:
         limit = self.lookback_months or _FOREVER_MONTHS
@@ -43,7 +45,7 @@ class Events:
         return Events(self.source[keep], self.row[keep], self.day[keep])
 
 
-class View:
+class View(Sharing):
     def __init__(self, history: History, members: Ints, slice_days: Ints, scope: Scope) -> None:
         """`members` ascend, and none repeats."""
         self.history, self.members, self.slice_days, self.scope = history, members, slice_days, scope
@@ -105,11 +107,16 @@ class View:
     @cached_property
     def code_days(self) -> "CodeDays":
         codes, on_claims, own = self.history.codes, self.claim_terms, self.own_terms
-        return distinct_days(
-            np.concatenate([on_claims.row, own.row]),
-            codes.index[np.concatenate([on_claims.source, own.source + len(codes.claim)])],
-            np.concatenate([on_claims.day, own.day]),
-        )
+        row, day = np.concatenate([on_claims.row, own.row]), np.concatenate([on_claims.day, own.day])
+        code = codes.index[np.concatenate([on_claims.source, own.source + len(codes.claim)])]
+        if not self.code_map.allowed.all():
+            allowed = self.code_map.allowed[code]
+            row, code, day = row[allowed], code[allowed], day[allowed]
+        return distinct_days(row, code, day)
+
+    @property
+    def code_map(self) -> CodeMap:
+        return self.history.shared(self.scope.catalogue.map_codes_of)
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,11 @@ def build_features(
     ]
     title = f"Matrices: {manifest['features']:,} features, {request.scope.lookback_months} months back"
     show_table(title, ["Matrix", "Renewal dates", "Members"], rows)
+    shares = [
+        f"{system} {found['mapped_share']:.0%}" for system, found in manifest["groupers"].items() if found["codes"]
+    ]
+    if shares:
+        print(f"Share of codes mapped: {', '.join(shares)}")
 
 
 if __name__ == "__main__":

@@ -54,14 +54,7 @@ class Config(Settings):
         return Book(records.load.history_start, self.source.as_of or records.load.data_end, records.groups)
 
     def scope(self, lookback_months: int | None) -> Scope:
-        features = self.features
-        return Scope(
-            features.windows,
-            features.families,
-            lookback_months,
-            self.periods.enrolled_on_day,
-            self.cost_basis,
-        )
+        return self.features.scope(lookback_months, self.periods.enrolled_on_day, self.cost_basis)
 
 
 def load_config(path: str | os.PathLike[str], overrides: Sequence[str] = ()) -> Config:

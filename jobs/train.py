@@ -15,6 +15,7 @@ from training.plots import training_charts
 from training.published import fit_published, require_groups
 from training.registry import CHAMPION, log_inputs, log_results, register, start_run
 from training.report import metrics_table, write_backtest
+from training.sweep import require_thresholds, sweep_prevalence
 
 
 def train(config: Config) -> None:
@@ -26,8 +27,16 @@ def train(config: Config) -> None:
         require_groups(groups)
         matrix = read_matrix(workspace / "matrices" / "train")
         vocabulary = read_parquet(workspace / "matrices" / VOCABULARY)
+        prevalence = vocabulary["prevalence"].to_numpy()
+        require_thresholds(config.train.sweep_prevalence, prevalence, config.features.min_prevalence)
         with connected(config.tracking, workspace.root) as client, start_run(config.train.recipe, origin):
             log_inputs(origin, config.recorded(), workspace / "ldm")
+            if config.train.sweep_prevalence:
+                sweep = sweep_prevalence(matrix, prevalence, config.train)
+                rows = [
+                    [f"{row.min_prevalence:g}", f"{row.features:,.0f}", f"{row.r2:.3f}"] for row in sweep.itertuples()
+                ]
+                show_table("Member model on the test split", ["Prevalence", "Features", "R²"], rows)
             fit = fit_published(matrix, groups, config.train, origin)
             with step("Back-test, and record in MLflow"), workspace.publish("backtest") as folder:
                 backtest = run_backtest(fit.model, matrix, groups)

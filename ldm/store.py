@@ -75,8 +75,11 @@ class Records:
         sizes = {entry["name"]: entry["size"] for entry in self.path.fs.ls(self.path.path, detail=True)}
         return {file: sizes.get(locate(file).path) for file in files}
 
-    def scan(self, spark: SparkSession, leaves: Sequence[str], work: BatchWork) -> DataFrame:
-        """Run `work` on the executors, over records that have at least the named leaves (`claims.paid_date`)."""
+    def scan(self, spark: SparkSession, leaves: Sequence[str], work: BatchWork, coded: Sequence[str] = ()) -> DataFrame:
+        """Run `work` on the executors, over records that have at least the named leaves (`claims.paid_date`).
+
+        Those under `coded` may arrive as dictionaries, which is how parquet holds them.
+        """
         if self.delta_table(spark).detail().select("minReaderVersion").collect()[0][0] > 1:
             # Someone has turned on deletion vectors or the like, which only Delta's own reader applies.
             return scan_frame(self.frame(spark), leaves, work)
@@ -86,7 +89,7 @@ class Records:
             raise InputError(f"{self.path}: version {self.version} has been vacuumed. Use a later one.")
         target = min(_TASK_BYTES, sum(sizes) // spark.sparkContext.defaultParallelism + 1)
         tasks = share_out(list(files), sizes, target)
-        return map_tasks(spark, tasks, lambda paths: pack(work(_read_leaves(paths, leaves))), PARCEL_SCHEMA)
+        return map_tasks(spark, tasks, lambda paths: pack(work(_read_leaves(paths, leaves, coded))), PARCEL_SCHEMA)
 
 
 def scan_frame(records: DataFrame, leaves: Sequence[str], work: BatchWork) -> DataFrame:
@@ -94,15 +97,21 @@ def scan_frame(records: DataFrame, leaves: Sequence[str], work: BatchWork) -> Da
     return records.select(*columns).mapInArrow(lambda batches: pack(work(batches)), PARCEL_SCHEMA)
 
 
-def _read_leaves(paths: Sequence[str], leaves: Sequence[str]) -> Iterator[pa.RecordBatch]:
+def _read_leaves(paths: Sequence[str], leaves: Sequence[str], coded: Sequence[str]) -> Iterator[pa.RecordBatch]:
     """Straight from the files that Delta listed: the JVM would build every nested row only to hand it over."""
     for path in paths:
         with locate(path).open("rb") as stream:
-            file = pq.ParquetFile(stream)
-            stored = [file.schema.column(index).path for index in range(len(file.schema))]
-            wanted = tuple(f"{leaf}." for leaf in leaves)
-            columns = [leaf for leaf in stored if f"{leaf.replace('.list.element', '')}.".startswith(wanted)]
-            yield from file.iter_batches(_RECORDS_A_BATCH, columns=columns, use_threads=False)
+            metadata = pq.read_metadata(stream)
+            stored = [metadata.schema.column(index).path for index in range(metadata.num_columns)]
+            file = pq.ParquetFile(stream, metadata=metadata, read_dictionary=_under(stored, coded))
+            # Each row group has a dictionary of its own, so a batch may not span two.
+            for group in range(metadata.num_row_groups):
+                yield from file.iter_batches(_RECORDS_A_BATCH, [group], _under(stored, leaves), use_threads=False)
+
+
+def _under(stored: list[str], fields: Sequence[str]) -> list[str]:
+    prefixes = tuple(f"{field}." for field in fields)
+    return [leaf for leaf in stored if f"{leaf.replace('.list.element', '')}.".startswith(prefixes)]
 
 
 def _groups_file(table: UPath, load: Load) -> UPath:

@@ -3,20 +3,19 @@
 from dataclasses import dataclass
 from typing import Any
 
-import lightgbm
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from features import Matrix
 from runtime.errors import InputError
 from runtime.progress import step
-from training.group_features import GROUP_FEATURES, HIGH_COST_QUANTILE, group_features
+from training.boosting import Boosted, boost
+from training.group_features import HIGH_COST_QUANTILE, group_features
 from training.model import PricingModel, predict_members
 from training.settings import TrainSettings
 
 MIN_GROUPS = {"train": 5, "test": 1}
-_PATIENCE_ROUNDS = 50
-_COMMON = {"verbosity": -1, "deterministic": True, "force_col_wise": True}
 # The paper gives no settings. Cost is mostly noise, so the trees are small and the leaves large.
 _MEMBER = {"objective": "l2", "learning_rate": 0.03, "num_leaves": 15, "feature_fraction": 0.5}
 _GROUP = {"objective": "l1", "learning_rate": 0.05, "num_leaves": 7, "min_data_in_bin": 1}
@@ -42,53 +41,33 @@ def require_groups(groups: pd.DataFrame) -> None:
         )
 
 
-def fit_published(matrix: Matrix, groups: pd.DataFrame, settings: TrainSettings, origin: dict[str, Any]) -> Fit:
-    require_groups(groups)
-    rows, common = matrix.rows, _COMMON | {"seed": settings.seed}
+def fit_member_model(values: sparse.csr_matrix, rows: pd.DataFrame, settings: TrainSettings) -> Boosted:
     fitted = {split: ((rows.split == split) & rows.renewed).to_numpy() for split in MIN_GROUPS}
     leaf = int(np.clip(fitted["train"].sum() // 100, 5, 200))
-    member_parameters = common | _MEMBER | {"min_data_in_leaf": leaf} | settings.member_params
+    parameters = _MEMBER | {"min_data_in_leaf": leaf, "seed": settings.seed} | settings.member_params
+    data = {split: {"data": values[chosen], "label": rows.target_pmpm[chosen]} for split, chosen in fitted.items()}
+    return boost("member", parameters, data, settings.max_rounds)
+
+
+def fit_published(matrix: Matrix, groups: pd.DataFrame, settings: TrainSettings, origin: dict[str, Any]) -> Fit:
+    require_groups(groups)
+    rows = matrix.rows
     with step("Fit the member model"):
-        data = {split: (matrix.values[chosen], rows.target_pmpm[chosen]) for split, chosen in fitted.items()}
-        member, member_curves = _boost("member", member_parameters, data, settings.max_rounds)
+        member = fit_member_model(matrix.values, rows, settings)
     high_cost = float(rows.experience_cost[rows.split == "train"].quantile(HIGH_COST_QUANTILE))
-    features = group_features(rows.assign(predicted_pmpm=predict_members(member, matrix.values)), groups, high_cost)
+    features = group_features(
+        rows.assign(predicted_pmpm=predict_members(member.booster, matrix.values)), groups, high_cost
+    )
     outcomes = groups.set_index("group_id").loc[features.index]
     actual = outcomes.projection_allowed / outcomes.projection_months
     active = {split: (outcomes.split == split) & (outcomes.projection_months > 0) for split in MIN_GROUPS}
     leaf = int(np.clip(active["train"].sum() // 10, 2, 20))
-    group_parameters = common | _GROUP | {"min_data_in_leaf": leaf} | settings.group_params
+    parameters = _GROUP | {"min_data_in_leaf": leaf, "seed": settings.seed} | settings.group_params
     with step("Fit the group model"):
-        data = {split: (features[chosen].to_numpy(), actual[chosen]) for split, chosen in active.items()}
-        group, group_curves = _boost("group", group_parameters, data, settings.max_rounds, list(GROUP_FEATURES))
+        data = {split: {"data": features[chosen], "label": actual[chosen]} for split, chosen in active.items()}
+        group = boost("group", parameters, data, settings.max_rounds)
     return Fit(
-        PricingModel(member, group, high_cost, {"recipe": settings.recipe, **origin}),
-        {"member": member_parameters, "group": group_parameters},
-        {"member": member_curves, "group": group_curves},
+        PricingModel(member.booster, group.booster, high_cost, {"recipe": settings.recipe, **origin}),
+        {"member": member.parameters, "group": group.parameters},
+        {"member": member.curves, "group": group.curves},
     )
-
-
-def _boost(
-    name: str,
-    parameters: dict[str, Any],
-    data: dict[str, tuple[Any, pd.Series]],
-    rounds: int,
-    columns: Any = "auto",
-) -> tuple[lightgbm.Booster, dict[str, list[float]]]:
-    for split, (_, target) in data.items():
-        if target.empty:
-            raise InputError(f"Too few groups: nobody in the {split} split is still covered on the renewal date.")
-    train = lightgbm.Dataset(*data["train"], feature_name=columns, params=parameters)
-    test = lightgbm.Dataset(*data["test"], reference=train)
-    history: dict[str, Any] = {}
-    callbacks: list[Any] = [
-        lightgbm.record_evaluation(history),
-        lightgbm.early_stopping(_PATIENCE_ROUNDS, verbose=False),
-    ]
-    try:
-        booster = lightgbm.train(parameters, train, rounds, [train, test], ["train", "test"], callbacks=callbacks)
-    except lightgbm.basic.LightGBMError as error:
-        raise InputError(
-            f"LightGBM refused the {name} model: {str(error).strip()} Check train.{name}_params."
-        ) from None
-    return booster, {split: next(iter(losses.values()), []) for split, losses in history.items()}

@@ -15,6 +15,7 @@ class TrainSettings(Settings):
     recipe: Literal["published"] = "published"
     seed: int = Field(default=0, ge=0, lt=2**31)
     max_rounds: int = Field(default=2_000, ge=1)
+    sweep_prevalence: tuple[float, ...] = ()
     member_params: Parameters = Field(default_factory=dict)
     group_params: Parameters = Field(default_factory=dict)
 

@@ -1,11 +1,34 @@
 """The families of features. To add one, write its file and list it here."""
 
-from features.families import cost, count, coverage, demographic
+from features.families import (
+    cost,
+    count,
+    coverage,
+    demographic,
+    inpatient,
+    lab,
+    monthly,
+    recency,
+    revenue,
+    risk,
+    spend,
+    summary,
+    supply,
+)
 from features.family import Family
 
 FAMILIES: dict[str, Family] = {
     "count": count.FAMILY,
+    "summary": summary.FAMILY,
+    "revenue": revenue.FAMILY,
+    "lab": lab.FAMILY,
     "cost": cost.FAMILY,
     "coverage": coverage.FAMILY,
     "demographic": demographic.FAMILY,
+    "recency": recency.FAMILY,
+    "spend": spend.FAMILY,
+    "supply": supply.FAMILY,
+    "monthly": monthly.FAMILY,
+    "inpatient": inpatient.FAMILY,
+    "risk": risk.FAMILY,
 }

@@ -1,26 +1,18 @@
-"""ln(1 + the days on which a member had a code), in every window."""
+"""ln(1 + the days on which a member had a code, or any code of a group), in every window."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
-from features.family import Block, Family, window_sums
+from features.counting import code_counts, group_counts
+from features.family import Block, Family
 from features.history import CODE_LEAVES
-from features.view import Scope, View
-from ldm.code_lists import descriptions
+from features.view import View
 
 
 def compute(view: View) -> Iterator[Block]:
-    codes, days = view.history.codes, view.code_days
-    whats = [f"{system}/{code}" for system, code in zip(codes.systems, codes.codes, strict=True)]
-    counts = window_sums(view, whats, days.row, days.code, days.day, None)
-    yield replace(counts, values=np.log1p(counts.values))
+    for counts in (view.shared(code_counts), view.shared(group_counts)):
+        yield Block(counts.whats, view.scope.windows, counts.row, counts.key, np.log1p(counts.days[:, :-1]))
 
 
-def label(what: str, scope: Scope) -> str:
-    system, code = what.split("/", 1)
-    return descriptions(system).get(code, f"{system} {code}")
-
-
-FAMILY = Family(CODE_LEAVES, compute, label)
+FAMILY = Family(CODE_LEAVES, compute, lambda what, scope: scope.catalogue.label(what))

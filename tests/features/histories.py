@@ -62,6 +62,38 @@ def medical_claims(draw, prefix="c"):
     return rows
 
 
+@st.composite
+def fills(draw):
+    rows = []
+    for number in range(draw(st.integers(0, 5))):
+        day = draw(days)
+        row = {"claim_id": f"r{number}", "claim_line_number": 1, "person_id": draw(st.sampled_from(PEOPLE))}
+        row |= {
+            "dispensing_date": day,
+            "ndc_code": draw(st.sampled_from(["00378110501", "00378110505", "65862000801"])),
+        }
+        row["days_supply"] = draw(st.sampled_from([30, 90]))
+        for step, amount in enumerate([40, -40, 35][: draw(st.integers(1, 3))]):
+            rows.append(row | {"paid_date": day + timedelta(45 * step), "allowed_amount": amount})
+    return rows
+
+
+@st.composite
+def labs(draw):
+    rows = []
+    for person, test in draw(
+        st.lists(st.tuples(st.sampled_from(PEOPLE), st.sampled_from(["4548-4", "2345-7"])), unique=True)
+    ):
+        slope = draw(st.sampled_from([-0.01, 0, 0.01]))
+        for day in draw(st.lists(days, max_size=12, unique=True)):
+            number = round(5 + slope * ((day - FIRST).days - 400) + draw(st.integers(-10, 10)) / 10, 1)
+            row = {"person_id": person, "source_order_code": test, "result_datetime": day, "reference_range": "4.1-5.6"}
+            row["result"] = draw(st.sampled_from([number] * 6 + [4.1, 5.6, "<4", "<5", ">9", "see note"]))
+            row["source_units"] = draw(st.sampled_from(["mg/dL"] * 6 + ["mmol/L"]))
+            rows.append(row | {"source_abnormal_flag": draw(st.sampled_from(["", "", "", "H", "A", "N"]))})
+    return rows
+
+
 def window_start(slice_date, window):
     return date(2000, 1, 1) if window == "all" else slice_date + timedelta(1) - relativedelta(months=int(window[:-1]))
 

@@ -5,18 +5,18 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from features.families import FAMILIES
+from features import FeatureSettings
 from features.history import History
 from features.inspection import features_on
 from features.kernel import compute_features, views
 from features.view import Scope
 from runtime.arrays import day_number
 from tests.dumps import claim, load, span
-from tests.features.histories import PEOPLE, days, expected_features, known, medical_claims, spans
+from tests.features.histories import PEOPLE, days, expected_features, fills, known, labs, medical_claims, spans
 
 WINDOWS = ("3m", "6m", "12m", "all")
 BASIC = Scope(WINDOWS, ("count", "cost", "coverage"))
-EVERYTHING = Scope(WINDOWS, tuple(FAMILIES))
+EVERYTHING = FeatureSettings().scope(None, None, "allowed")
 
 
 @settings(max_examples=120)
@@ -28,8 +28,8 @@ def test_the_kernel_equals_a_brute_force_count(eligibility, claims, slice_date):
 
 
 @settings(max_examples=80)
-@given(spans(), medical_claims(), days)
-def test_rows_served_or_paid_after_the_slice_date_change_no_feature(eligibility, claims, slice_date):
+@given(spans(), medical_claims(), fills(), labs(), days)
+def test_rows_served_or_paid_after_the_slice_date_change_no_feature(eligibility, claims, pharmacy, results, slice_date):
     anchor = [claim("anchor", served=date(2021, 1, 1), paid="")]
     past = anchor + [row for row in claims if known(row, slice_date)]
     # On the slice date, no later end of coverage had happened either.
@@ -37,9 +37,17 @@ def test_rows_served_or_paid_after_the_slice_date_change_no_feature(eligibility,
         row | {"enrollment_end_date": ""} if (row["enrollment_end_date"] or slice_date) >= slice_date else row
         for row in eligibility
     ]
-    then = load(eligibility=open_then, medical_claim=past).records
+    then = load(
+        eligibility=open_then,
+        medical_claim=past,
+        pharmacy_claim=[row for row in pharmacy if row["paid_date"] <= slice_date],
+        lab_result=[row for row in results if row["result_datetime"] <= slice_date],
+    ).records
     now = load(
-        eligibility=[*eligibility, span("a", slice_date + timedelta(1), group="later")], medical_claim=anchor + claims
+        eligibility=[*eligibility, span("a", slice_date + timedelta(1), group="later")],
+        medical_claim=anchor + claims,
+        pharmacy_claim=pharmacy,
+        lab_result=results,
     ).records
     before, after = (features_on(records, slice_date, EVERYTHING) for records in (then, now))
     for person in PEOPLE:

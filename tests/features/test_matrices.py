@@ -6,11 +6,13 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 
-from features import read_matrix
+from features import FeatureSettings, build_matrix, read_matrix
 from features.inspection import features_on
 from jobs.config import load_config
 from ldm import open_records
+from runtime.errors import InputError
 from runtime.workspace import Workspace
 from tests.dumps import CASES, write_config
 
@@ -77,3 +79,31 @@ def test_each_group_can_be_sliced_at_its_own_renewal_and_the_columns_capped(clai
     blackout_ends = pd.to_datetime(matrix.rows.slice_date) + pd.Timedelta(days=1) + pd.DateOffset(months=4)
     assert blackout_ends.dt.month.tolist() == pd.to_datetime(renewals[matrix.rows.group_id]).dt.month.tolist()
     assert matrix.rows.slice_date.nunique() > 3
+
+
+def test_the_python_call_gives_the_jobs_rows_in_the_order_asked(spark, priced_book):
+    work = priced_book.parent / "work"
+    stored = [read_matrix(work / "matrices" / purpose) for purpose in ("train", "quote")]
+    rows = pd.concat([matrix.rows[["member_id", "slice_date"]] for matrix in stored], ignore_index=True).sample(
+        500, random_state=1
+    )
+    assert not rows.member_id.is_unique
+    expected = sparse.vstack([matrix.values for matrix in stored], "csr")[rows.index]
+    for records in (work, spark.read.format("delta").load(str(work / "ldm"))):
+        built = build_matrix(records, rows, names=stored[0].names, lookback_months=20)
+        assert (built.values != expected).nnz == 0
+
+    fitted = build_matrix(work, rows, FeatureSettings(families=["cost"], min_prevalence=0.5))
+    assert "cost/total/12m" in fitted.names and fitted.values.getnnz(axis=0).min() >= 250
+    with pytest.raises(InputError, match="exactly one record"):
+        build_matrix(work, pd.DataFrame({"member_id": ["nobody"], "slice_date": ["2023-01-31"]}))
+
+
+def test_every_family_reaches_the_matrix_with_labels_and_mapped_shares(priced_book):
+    folder = priced_book.parent / "work" / "matrices"
+    vocabulary = pd.read_parquet(folder / "vocabulary.parquet")
+    assert set(vocabulary.family) == set(FeatureSettings().families)
+    assert vocabulary.name.is_unique
+    assert not vocabulary.label.str.contains(r"LOINC|/(?:3m|6m|12m|all|now)$").any()
+    groupers = json.loads((folder / "_manifest.json").read_text())["groupers"]
+    assert groupers["ICD3"]["mapped_share"] == 1 and 0.01 < groupers["CMSHCC"]["mapped_share"] < 0.6

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from jobs.config import load_config
+from jobs.config import Config, load_config
 from runtime.errors import InputError
 
 MINIMAL = "source: {path: dump}\nworkspace: ../work\n"
@@ -61,6 +61,10 @@ def test_secrets_are_not_recorded(tmp_path):
     assert "hush" not in str(config_of(tmp_path, text).recorded())
 
 
-@pytest.mark.parametrize("name", ["demo.yaml", "desynpuf.yaml"])
-def test_the_example_configs_load(name):
-    assert load_config(EXAMPLES / name).periods.blackout_months == 4
+def test_the_demo_config_shows_the_defaults():
+    shown = load_config(EXAMPLES / "demo.yaml")
+    assert shown == Config(source={"path": shown.source.path}, workspace=shown.workspace)
+
+
+def test_the_desynpuf_config_loads():
+    assert load_config(EXAMPLES / "desynpuf.yaml").train.renewal_date == date(2009, 5, 1)

@@ -67,3 +67,18 @@ def test_neither_the_evaluate_split_nor_leavers_move_the_member_model(priced_boo
         before.member.dump_model(),
         before.group.dump_model(),
     )
+
+
+def test_a_prevalence_sweep_is_nested_runs_and_a_plot(claimsmith, book_copy):
+    assert (
+        "0.0001 is outside" in claimsmith("train", book_copy, "--set", "train.sweep_prevalence=[0.0001]", expect=2).err
+    )
+    claimsmith("train", book_copy, "--set", "train.sweep_prevalence=[0.3, 0.05]", "--set", "train.max_rounds=20")
+    work = book_copy.parent / "work"
+    prevalence = pd.read_parquet(work / "matrices" / "vocabulary.parquet").prevalence
+    with connected(TrackingSettings(), locate(work)) as client:
+        parent = client.get_run(client.get_model_version_by_alias("claimsmith", "champion").run_id).info
+        children = client.search_runs([parent.experiment_id], f"tags.mlflow.parentRunId = '{parent.run_id}'")
+        assert "plots/prevalence_sweep.png" in [file.path for file in client.list_artifacts(parent.run_id, "plots")]
+    found = {run.data.params["min_prevalence"]: int(run.data.params["features"]) for run in children}
+    assert found == {"0.3": (prevalence >= 0.3).sum(), "0.05": (prevalence >= 0.05).sum()}

@@ -1,0 +1,34 @@
+"""Admissions and days in hospital. Inpatient claims whose days touch or overlap are one stay."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from features.family import Block, Family, per_member, window_sums
+from features.history import COST_KINDS, KIND_LEAVES
+from features.view import View
+from ldm.coverage import OPEN_END, member_day
+from runtime.arrays import filled
+
+_LABELS = {"admissions": "Hospital admissions", "days": "Days in hospital"}
+
+
+def compute(view: View) -> Iterator[Block]:
+    history, claims = view.history, view.standing_claims
+    claims = claims.where(history.cost_kind[claims.source] == COST_KINDS.index("inpatient"))
+    order = np.argsort(member_day(claims.row, claims.day))
+    row, start = claims.row[order], claims.day[order]
+    end = np.clip(
+        filled(history.claims.field("end_date"), -OPEN_END)[claims.source[order]], start, view.slice_days[row]
+    )
+    reached = np.maximum.accumulate(member_day(row, end))
+    admitted = np.flatnonzero(member_day(row, start) > np.append(-2, reached[:-1]) + 1)
+    row, start, end = row[admitted], start[admitted], np.maximum.reduceat(end, admitted)
+    yield window_sums(view, ["admissions"], row, np.zeros_like(row), start, None)
+    days = [
+        np.bincount(row, (end + 1 - np.maximum(start, first[row])).clip(0), len(view)) for first in view.window_starts
+    ]
+    yield per_member("days", view.scope.windows, np.column_stack(days).astype(np.float64))
+
+
+FAMILY = Family((*KIND_LEAVES, "claims.resource_id", "claims.end_date"), compute, lambda what, scope: _LABELS[what])

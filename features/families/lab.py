@@ -1,0 +1,147 @@
+"""For each test: how its results were judged, which way they are moving, and the last value."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from scipy.special import stdtrit
+
+from features.family import Block, Family, window_sums
+from features.history import CODE_LEAVES, History
+from features.view import Scope, View
+from runtime.arrays import Floats, Ints, Mask, filled, per_distinct, run_ends, run_starts
+
+JUDGEMENTS = ("high", "low", "abnormal", "normal")
+TRENDS = ("rising", "falling", "flat")
+SIGNIFICANCE = 0.05
+_LEAVES = (
+    "value",
+    "units",
+    "interpretation",
+    "display",
+    "lab_info.comparator",
+    "lab_info.low_val",
+    "lab_info.high_val",
+)
+
+
+@dataclass(frozen=True)
+class _Results:
+    """For each of a batch's own terms."""
+
+    judgement: Ints
+    value: Floats
+    """NaN for text, and for a bound such as <5."""
+    unit: Ints
+    units: list[str]
+
+
+def _read_results(history: History) -> _Results:
+    terms = history.own_terms[0]
+    info = terms.field("lab_info")
+    value = filled(terms.field("value").cast(pa.float64()), np.nan)
+    below, above = (filled(pc.starts_with(info.field("comparator"), sign), False) for sign in "<>")
+    low, high = (filled(info.field(name), np.nan) for name in ("low_val", "high_val"))
+    # The range is stored in 32 bits, and a result on its edge must not fall outside by rounding.
+    with np.errstate(over="ignore"):
+        near = value.astype(np.float32)
+    exact = ~below & ~above
+    by_range = {
+        "high": (exact & (near > high)) | (above & (near >= high)),
+        "low": (exact & (near < low)) | (below & (near <= low)),
+        "normal": (exact & ((near <= high) | (near >= low)))
+        | (below & (near <= high) & ~(low > 0))
+        | (above & (near >= low) & np.isnan(high)),
+    }
+    derived = np.select(list(by_range.values()), [JUDGEMENTS.index(name) for name in by_range], -1)
+    flagged = filled(pc.index_in(terms.field("interpretation"), pa.array(JUDGEMENTS)), -1)
+    units = per_distinct(terms.field("units"), _unit_name, pa.string()).fill_null("").dictionary_encode()
+    judgement = np.where(flagged >= 0, flagged, derived)
+    return _Results(judgement, np.where(exact, value, np.nan), filled(units.indices, 0), units.dictionary.to_pylist())
+
+
+def _unit_name(unit: str) -> str:
+    return re.sub(r"\s+", "", unit.lower()).replace("/", "_per_")
+
+
+def compute(view: View) -> Iterator[Block]:
+    history, codes = view.history, view.history.codes
+    results, terms = history.shared(_read_results), view.own_terms
+    code = codes.index[terms.source + len(codes.claim)]
+    keep = (codes.within(["LOINC", "LAB"]) & view.code_map.allowed)[code]
+    tests, test = np.unique(code[keep], return_inverse=True)
+    terms, names = terms.where(keep), codes.whats.take(tests).to_pylist()
+    order = np.lexsort([terms.day, terms.row.astype(np.int64) * len(names) + test])
+    source, row, test, day = terms.source[order], terms.row[order], test[order], terms.day[order]
+
+    judgement = results.judgement[source]
+    judged = judgement >= 0
+    whats = [f"{name}/{word}" for name in names for word in JUDGEMENTS]
+    counts = window_sums(view, whats, row[judged], (test * len(JUDGEMENTS) + judgement)[judged], day[judged], None)
+    yield replace(counts, values=np.log1p(counts.values))
+    yield _fluctuating(view, names, row[judged], test[judged], day[judged], judgement[judged])
+
+    numeric = np.flatnonzero(~np.isnan(results.value[source]))
+    row, test, day, value, unit = (
+        row[numeric],
+        test[numeric],
+        day[numeric],
+        results.value[source[numeric]],
+        results.unit[source[numeric]],
+    )
+    last = np.flatnonzero(run_ends(row, test))
+    # The unit is part of the name, so a column never mixes mg/dL with mmol/L.
+    kinds, kind = np.unique(test[last] * len(results.units) + unit[last], return_inverse=True)
+    whats = [
+        f"{names[at // len(results.units)]}/last_{results.units[at % len(results.units)]}" for at in kinds.tolist()
+    ]
+    yield Block(whats, ["now"], row[last], kind, value[last, None])
+    series = np.cumsum(run_starts(row, test)) - 1
+    same_unit = unit == unit[last][series]
+    since_last = (value - value[last][series], day - day[last][series])
+    trend = np.stack(
+        [_trend(series, *since_last, same_unit & (day >= start[row])) for start in view.window_starts], axis=1
+    )
+    for number, word in enumerate(TRENDS):
+        whats = [f"{name}/{word}" for name in names]
+        yield Block(whats, view.scope.windows, row[last], test[last], (trend == number).astype(np.float64))
+
+
+def _fluctuating(view: View, names: list[str], row: Ints, test: Ints, day: Ints, judgement: Ints) -> Block:
+    """The judgement changed twice or more. A change is in a window if the result before it is."""
+    changed = np.flatnonzero(run_starts(judgement) & ~run_starts(row, test))
+    changes = window_sums(
+        view, [f"{name}/fluctuating" for name in names], row[changed], test[changed], day[changed - 1], None
+    )
+    return replace(changes, values=(changes.values >= 2).astype(np.float64))
+
+
+def _trend(series: Ints, value: Floats, day: Ints, counted: Mask) -> Ints:
+    """An index into TRENDS by the two-sided t-test of the least-squares slope, or -1 for under three results."""
+    count = int(series.max(initial=-1)) + 1
+    series, x, y = series[counted], day[counted].astype(np.float64), value[counted]
+    n, sum_x, sum_y, xx, xy, yy = (np.bincount(series, each, count) for each in (None, x, y, x * x, x * y, y * y))
+    sxx, sxy, syy = n * xx - sum_x**2, n * xy - sum_x * sum_y, n * yy - sum_y**2
+    freedom = np.maximum(n - 2, 1)
+    critical = stdtrit(np.arange(1, freedom.max(initial=1) + 1), 1 - SIGNIFICANCE / 2)[freedom - 1]
+    # t² = freedom * sxy² / (sxx * syy - sxy²), multiplied out so that a perfect line divides by nothing.
+    sloped = (sxy != 0) & (freedom * sxy**2 > critical**2 * (sxx * syy - sxy**2))
+    return np.select(
+        [(n < 3) | (sxx == 0), ~sloped, sxy > 0],
+        [-1, TRENDS.index("flat"), TRENDS.index("rising")],
+        TRENDS.index("falling"),
+    )
+
+
+def label(what: str, scope: Scope) -> str:
+    test, aspect = what.rsplit("/", 1)
+    if aspect.startswith("last_"):
+        unit = aspect.removeprefix("last_").replace("_per_", "/")
+        return f"{scope.catalogue.label(test)}, last value{f' ({unit})' if unit else ''}"
+    return f"{scope.catalogue.label(test)}: {aspect}{' results' if aspect in JUDGEMENTS else ''}"
+
+
+FAMILY = Family((*CODE_LEAVES, *(f"terms.{leaf}" for leaf in _LEAVES)), compute, label)

@@ -1,0 +1,32 @@
+"""Whether cost came at once or steadily: the dearest calendar month, and the months with any cost."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from features.family import Block, Family, per_member, window_sums
+from features.history import COST_KINDS, KIND_LEAVES
+from features.view import View
+from runtime.arrays import month_number, run_starts
+
+_LABELS = {"largest_cost": "Cost in the dearest month", "months_with_cost": "Months with any cost"}
+
+
+def compute(view: View) -> Iterator[Block]:
+    history, windows = view.history, view.scope.windows
+    # Capitation is paid every month, whatever the member's health.
+    claims = view.claims.where(history.cost_kind[view.claims.source] != COST_KINDS.index("capitation"))
+    month = month_number(claims.day)
+    month -= month.min(initial=2**31)
+    cents = window_sums(
+        view, [""] * (month.max(initial=0) + 1), claims.row, month, claims.day, history.cents[claims.source]
+    )
+    starts = np.flatnonzero(run_starts(cents.row))
+    largest, months = np.zeros((2, len(view), len(windows)))
+    largest[cents.row[starts]] = np.maximum.reduceat(cents.values, starts).clip(0) / 100
+    months[cents.row[starts]] = np.add.reduceat((cents.values > 0).astype(np.float64), starts)
+    yield per_member("largest_cost", windows, largest)
+    yield per_member("months_with_cost", windows, months)
+
+
+FAMILY = Family(KIND_LEAVES, compute, lambda what, scope: _LABELS[what])

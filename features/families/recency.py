@@ -1,0 +1,19 @@
+"""Days since a group of codes was last seen. The slice date itself is 1, since 0 means never."""
+
+from collections.abc import Iterator
+
+from features.counting import FINE_GROUPERS, group_counts
+from features.family import Block, Family
+from features.history import CODE_LEAVES
+from features.view import View
+
+
+def compute(view: View) -> Iterator[Block]:
+    counts = view.shared(group_counts)
+    keep = view.code_map.outside(FINE_GROUPERS)[counts.key]
+    row = counts.row[keep]
+    days = view.slice_days[row] + 1.0 - counts.last_day[keep]
+    yield Block(counts.whats, ["now"], row, counts.key[keep], days[:, None])
+
+
+FAMILY = Family(CODE_LEAVES, compute, lambda what, scope: f"{scope.catalogue.label(what)}, days since last seen")

@@ -1,0 +1,114 @@
+"""Features for any members on any dates, for uses other than pricing."""
+
+import os
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pyspark.sql import DataFrame, SparkSession
+from scipy import sparse
+
+from features.experience import add_up, require_cost_basis
+from features.history import CODED_LEAVES, History
+from features.kernel import compute_features, leaves_for, views
+from features.matrices import Matrix, as_csr
+from features.settings import CostBasis, FeatureSettings
+from features.view import Scope
+from features.vocabulary import PREVALENCE_SCHEMA, common_features, members_by_feature, projected, with_own_columns
+from ldm import open_records
+from ldm.patients import positions
+from ldm.store import BatchWork, scan_frame
+from runtime.arrays import Ints, filled, whole
+from runtime.errors import InputError
+from runtime.parcels import PARCEL_SCHEMA, Parcel, collect, contents, kept, of_kind, pack, unpack
+from runtime.spark import spark_session
+from runtime.tables import Formats, RefusedValue, convert
+from runtime.workspace import Workspace
+
+
+def build_matrix(
+    records: DataFrame | str | os.PathLike[str],
+    rows: pd.DataFrame | DataFrame,
+    settings: FeatureSettings | None = None,
+    *,
+    names: Sequence[str] | None = None,
+    lookback_months: int | None = None,
+    cost_basis: CostBasis = "allowed",
+) -> Matrix:
+    """One matrix row for each of `rows`, in their order.
+
+    `records` is a workspace's path, or a Spark DataFrame of records. `rows` has `member_id` and `slice_date`,
+    and may repeat a member. The columns are `names`, or else the features common enough among these rows.
+    """
+    settings = settings or FeatureSettings()
+    rows = (rows.toPandas() if isinstance(rows, DataFrame) else rows).reset_index(drop=True)
+    members, days = _requests(rows)
+    scope = settings.scope(lookback_months, None, cost_basis)
+
+    def work(batches: Iterable[pa.RecordBatch]) -> Iterator[Parcel]:
+        return _count(batches, members, days, scope)
+
+    with spark_session() as spark:
+        counted = _scan(spark, records, settings, scope, work)
+        with kept(counted):
+            if names is None:
+                counts = contents(counted, "prevalence", PREVALENCE_SCHEMA)
+                names = common_features(counts, len(rows), settings)["name"].to_pylist()
+            columns = pa.array(names, pa.string())
+            blocks = of_kind(counted, "names", "rows").mapInArrow(
+                lambda batches: pack(projected(unpack(batches), columns)), PARCEL_SCHEMA
+            )
+            tables = [parcel.table for parcel in collect(blocks, "rows")]
+    served = np.concatenate([np.zeros(0, np.int64), *(table["request"].to_numpy() for table in tables)])
+    times = np.bincount(served, minlength=len(rows))
+    if (times != 1).any():
+        row = int(np.argmax(times != 1))
+        raise InputError(
+            f"{(times != 1).sum():,} rows do not have exactly one record; row {row} has {times[row]}. Check member_id."
+        )
+    values = sparse.vstack([as_csr(table, len(names)) for table in tables], "csr")
+    return Matrix(values[np.argsort(served)], list(names), rows)
+
+
+def _scan(
+    spark: SparkSession,
+    records: DataFrame | str | os.PathLike[str],
+    settings: FeatureSettings,
+    scope: Scope,
+    work: BatchWork,
+) -> DataFrame:
+    if isinstance(records, DataFrame):
+        return scan_frame(records, leaves_for(scope), work)
+    stored = open_records(Workspace(records), settings.ldm_version)
+    require_cost_basis(stored, scope.cost_basis)
+    return stored.scan(spark, leaves_for(scope), work, CODED_LEAVES)
+
+
+def _requests(rows: pd.DataFrame) -> tuple[pa.Array, Ints]:
+    if rows.empty or not {"member_id", "slice_date"} <= set(rows.columns):
+        raise InputError(
+            f"rows: expected at least one row, with member_id and slice_date; got columns {list(rows.columns)}."
+        )
+    try:
+        members, _ = convert(whole(pa.array(rows["member_id"])), "id", Formats())
+        days, _ = convert(whole(pa.array(rows["slice_date"])), "date", Formats())
+    except RefusedValue as refusal:
+        raise InputError(f"rows, row {refusal.row}: {refusal}") from None
+    if members.null_count or days.null_count:
+        raise InputError(f"rows: {members.null_count} have no member_id, and {days.null_count} no readable slice_date.")
+    return members, filled(days, 0).astype(np.int64)
+
+
+def _count(batches: Iterable[pa.RecordBatch], members: pa.Array, days: Ints, scope: Scope) -> Iterator[Parcel]:
+    prevalence = []
+    for batch in batches:
+        history = History(batch, scope.cost_basis)
+        member = positions(members, history.ids)
+        requests = np.flatnonzero(member >= 0)
+        for chosen, view in views(history, member[requests], days[requests], scope):
+            features = compute_features(view)
+            prevalence.append(members_by_feature(features, np.ones(len(view), bool)))
+            yield from with_own_columns("rows", pa.table({"request": requests[chosen]}), features)
+    if prevalence:
+        yield Parcel("prevalence", add_up(prevalence))
