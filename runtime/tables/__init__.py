@@ -15,6 +15,8 @@ from runtime.tables.reader import (
     line_in_file,
     read_split,
 )
+from runtime.tables.small import read_table
+from runtime.tables.unquoted import read_unquoted
 from runtime.tables.values import Kind, RefusedValue, convert
 
 __all__ = [
@@ -40,4 +42,6 @@ __all__ = [
     "list_files",
     "plain_name",
     "read_split",
+    "read_table",
+    "read_unquoted",
 ]

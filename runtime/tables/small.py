@@ -1,0 +1,44 @@
+"""A small table read whole, where one bad row puts the rest in doubt."""
+
+from collections.abc import Collection
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from runtime.errors import InputError
+from runtime.storage import locate
+from runtime.tables.dialect import TableFile, header_key, inspect_file, list_files
+from runtime.tables.reader import FAULT, LINE, MALFORMED, RECODED, Split, read_split
+
+
+def read_table(path: str, expected: Collection[str] = (), encoding: str | None = None) -> pa.Table:
+    """Every named column under its plain name, and LINE. `expected` names tell the header from a title."""
+    file = inspect_file(_only_file(path), {header_key(name) for name in expected}, encoding)
+    columns = [name for name in file.header if name]
+    if repeated := [name for name in columns if columns.count(name) > 1]:
+        raise InputError(f'{path}: two columns are named "{repeated[0]}". Rename or remove one.')
+    rows = []
+    for part in read_split(file, Split(), columns):
+        # A load reports this guess among its findings. A table read by itself has nowhere to report it.
+        if len(part.filter(pc.field(FAULT) == RECODED)):
+            raise InputError(f'{path}: not UTF-8, and its code page cannot be told. Save it as "CSV UTF-8".')
+        if malformed := part.filter(pc.field(FAULT) == MALFORMED)[LINE].to_pylist():
+            raise InputError(
+                f"{path}, line {malformed[0]}: expected {len(file.header)} fields, as in the header. "
+                f"Put quotes around a value that holds {file.separator!r}, and close every quote."
+            )
+        if len(data := part.filter(pc.field(FAULT).is_null())):
+            rows.append(data)
+    return pa.concat_tables(rows or [part.slice(0, 0)]).drop_columns(FAULT)
+
+
+def _only_file(path: str) -> TableFile:
+    location = locate(path)
+    if not location.is_file():
+        raise InputError(f"{path}: no such file.")
+    if location.suffix.lower() != ".zip":
+        return TableFile(str(location), path, location.stat().st_size, "")
+    members = list_files(path)
+    if len(members) != 1:
+        raise InputError(f"{path}: expected one table in the zip, got {len(members)}. Unpack it first.")
+    return members[0]
