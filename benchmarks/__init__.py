@@ -1,0 +1,1 @@
+"""Claimsmith's jobs timed beside their rivals. Run `python -m benchmarks.speed`."""

@@ -1,0 +1,47 @@
+"""What each step must reach and should aim for, and whether the measured seconds do."""
+
+from dataclasses import dataclass
+from statistics import median
+from typing import Any
+
+RAW, FULL, LOAD = "our raw-code counts", "our full catalogue", "build-ldm"
+FEMR, SPARK_SQL, BARE_LOAD = "FEMR", "Spark SQL", "a bare load"
+
+
+@dataclass(frozen=True)
+class Target:
+    step: str
+    against: str
+    reach: float
+    goal: float
+    faster: bool
+    """The ratio is a speed-up to exceed. Otherwise it is a multiple of the other's time, to stay within."""
+
+    def judge(self, seconds: dict[str, list[float]]) -> dict[str, Any]:
+        ours, theirs = median(seconds[self.step]), median(seconds[self.against])
+        ratio = theirs / ours if self.faster else ours / theirs
+        return {
+            "step": self.step,
+            "against": self.against,
+            "seconds": ours,
+            "against_seconds": theirs,
+            "ratio": ratio,
+            "unit": "faster" if self.faster else "the time",
+            "reach": self.reach,
+            "reach_met": ratio >= self.reach if self.faster else ratio <= self.reach,
+            "goal": self.goal,
+            "goal_met": ratio >= self.goal if self.faster else ratio <= self.goal,
+        }
+
+
+TARGETS = (
+    Target(RAW, FEMR, reach=8, goal=25, faster=True),
+    Target(RAW, SPARK_SQL, reach=1.5, goal=4, faster=True),
+    Target(FULL, RAW, reach=3, goal=2, faster=False),
+    Target(LOAD, BARE_LOAD, reach=1.5, goal=1, faster=False),
+)
+
+
+def judge(seconds: dict[str, list[float]]) -> list[dict[str, Any]]:
+    """The targets whose step was run, on the medians."""
+    return [target.judge(seconds) for target in TARGETS if target.step in seconds]
