@@ -2,19 +2,21 @@
 PYTHON ?= python3
 CONF ?= demo/claimsmith.yaml
 DIR ?= demo
+OUT ?= meds-export
 ARGS ?=
 
 BIN := .venv/bin
 READY := .venv/.ready
 JOBS := build-ldm build-features train quote run experience inspect maintain forget ui
 
-.PHONY: help setup java demo synthesize init $(JOBS) test lint lock
+.PHONY: help setup java demo synthesize init $(JOBS) export-meds bench test lint lock
 .DEFAULT_GOAL := help
 
 help:
 	@echo "make demo             generate a book in ./demo and price it"
 	@echo "make ui               open its runs in MLflow"
 	@echo "make run CONF=FILE    price your own dump; also: $(filter-out run ui,$(JOBS))"
+	@echo "make bench            speed against FEMR and plain Spark"
 	@echo "make test, make lint  the tests; ruff, mypy and import-linter"
 
 setup: $(READY)
@@ -35,6 +37,12 @@ demo synthesize init: $(READY)
 
 $(JOBS): $(READY)
 	@$(BIN)/claimsmith $@ "$(CONF)" $(ARGS)
+
+export-meds: $(READY)
+	@$(BIN)/claimsmith $@ "$(CONF)" "$(OUT)" $(ARGS)
+
+bench: java
+	$(BIN)/python -m benchmarks.speed $(ARGS)
 
 test: java
 	$(BIN)/python -m pytest $(ARGS)

@@ -157,6 +157,15 @@ def inspect(
 
 
 @app.command()
+def export_meds(conf: Conf, folder: Folder, overrides: Overrides = None) -> None:
+    """Write the records to DIR as a MEDS data set."""
+    from jobs.export_meds import export_meds
+
+    with _job(conf, overrides) as job:
+        export_meds(*job, folder)
+
+
+@app.command()
 def maintain(
     conf: Conf,
     retain_hours: Annotated[float, typer.Option(min=0, help="Keep files that were in use this recently.")] = 168,

@@ -13,11 +13,10 @@ from typing import Any
 import pyarrow as pa
 from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
-from pyspark.sql.pandas.types import from_arrow_schema
 
 from ldm import calendar, stages
-from ldm.assembly import GONE
 from ldm.checks import Suite, Verdict, judge, load_suite
+from ldm.committing import commit_load
 from ldm.expressions import value_error
 from ldm.groups import build_groups, with_covered_groups
 from ldm.inputs import CLAIM_TABLES, SERVICE_TABLES
@@ -28,12 +27,12 @@ from ldm.load_page import load_page
 from ldm.measurements import load_report, measure
 from ldm.merging import Snapshot
 from ldm.plan import Plan, list_dump, plan_load
-from ldm.schema import FORMAT_VERSION, GROUPS, RECORD
+from ldm.schema import FORMAT_VERSION, GROUPS
 from ldm.settings import SourceSettings
-from ldm.store import Load, Records, commit_load, find_records
+from ldm.store import Load, Records, find_records
 from runtime.errors import CheckFailure, InputError
 from runtime.page import write_page
-from runtime.parcels import Parcel, collect, contents, kept
+from runtime.parcels import Parcel, collect, kept
 from runtime.progress import say, step, warn
 from runtime.storage import read_json, remove, write_json
 from runtime.tables import QUOTES_CROSS_SPLIT, TableFile
@@ -190,8 +189,7 @@ def _commit(
         say(f"  Nothing differs from version {stored.version}.")
         return stored
     with step("Write the Delta table" if stored is None else f"Merge {changes:,} records into the Delta table"):
-        schema = from_arrow_schema(RECORD.append(pa.field(GONE, pa.bool_())))
-        return commit_load(contents(built, "records", schema), GONE, load, groups, workspace, stored)
+        return commit_load(built, load, groups, workspace, stored)
 
 
 def _refusal(blocking: list[Verdict], report: dict[str, Any], workspace: Workspace) -> CheckFailure:

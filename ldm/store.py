@@ -16,20 +16,12 @@ from pydantic import BaseModel
 from pyspark.sql import DataFrame, SparkSession
 from upath import UPath
 
-from ldm.schema import FORMAT_VERSION, RECORD
+from ldm.schema import FORMAT_VERSION
 from runtime.errors import InputError
 from runtime.parcels import PARCEL_SCHEMA, Parcel, map_tasks, pack, share_out
-from runtime.spark import session_settings
-from runtime.storage import locate, read_parquet, spark_path, write_parquet
+from runtime.storage import locate, read_parquet, spark_path
 from runtime.workspace import Workspace, require_format
 
-_TABLE_PROPERTIES = {
-    # The commits hold the load's dates, so they must outlive Delta's usual 30 days.
-    "delta.logRetentionDuration": "interval 36500 days",
-    # Statistics would copy member ids into the log, where `forget` cannot reach them.
-    "delta.dataSkippingNumIndexedCols": "0",
-    "delta.enableDeletionVectors": "false",
-}
 _RECORDS_A_BATCH = 8_000
 _TASK_BYTES = 64 << 20
 
@@ -67,7 +59,7 @@ class Records:
 
     @cached_property
     def groups(self) -> pa.Table:
-        return read_parquet(_groups_file(self.path, self.load))
+        return read_parquet(groups_file(self.path, self.load))
 
     def data_files(self, spark: SparkSession) -> dict[str, int | None]:
         """Each file's size, or None once it has been vacuumed."""
@@ -114,7 +106,7 @@ def _under(stored: list[str], fields: Sequence[str]) -> list[str]:
     return [leaf for leaf in stored if f"{leaf.replace('.list.element', '')}.".startswith(prefixes)]
 
 
-def _groups_file(table: UPath, load: Load) -> UPath:
+def groups_file(table: UPath, load: Load) -> UPath:
     # VACUUM leaves alone a folder whose name starts with an underscore.
     return table / "_groups" / f"{load.id}.parquet"
 
@@ -154,35 +146,3 @@ def open_records(workspace: Workspace, version: int | None = None) -> Records:
     if records is None:
         raise InputError(f"{workspace / 'ldm'}: no records yet. Run `claimsmith build-ldm` first.")
     return records
-
-
-def commit_load(
-    changes: DataFrame,
-    gone: str,
-    load: Load,
-    groups: pa.Table,
-    workspace: Workspace,
-    merge_into: Records | None,
-) -> Records:
-    """One commit. The groups go first, under a name that only that commit will refer to."""
-    path, spark = workspace / "ldm", changes.sparkSession
-    _groups_file(path, load).parent.mkdir(parents=True, exist_ok=True)
-    write_parquet(_groups_file(path, load), groups)
-    settings = {
-        "spark.databricks.delta.commitInfo.userMetadata": json.dumps({"claimsmith": load.model_dump(mode="json")}),
-        # A load that changes only the groups still needs its commit.
-        "spark.databricks.delta.skipRecordingEmptyCommits": "false",
-    }
-    with session_settings(spark, settings):
-        if merge_into is None:
-            writer = changes.drop(gone).write.format("delta").mode("overwrite")
-            writer.options(**_TABLE_PROPERTIES).save(spark_path(path))
-        else:
-            if open_records(workspace).version != merge_into.version:
-                raise InputError(f"{path} changed during the load, so nothing was written. Run it again.")
-            values: dict[str, Any] = {name: f"new.{name}" for name in RECORD.names}
-            merging = merge_into.delta_table(spark).alias("old").merge(changes.alias("new"), "old.MBR = new.MBR")
-            merging.whenMatchedDelete(f"new.{gone}").whenMatchedUpdate(set=values).whenNotMatchedInsert(
-                values=values
-            ).execute()
-    return open_records(workspace)
