@@ -9,7 +9,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 JOBS := build-ldm build-features train quote run experience inspect maintain forget ui
 
-.PHONY: help setup java demo synthesize init $(JOBS) export-meds bench test lint lock
+.PHONY: help setup java demo synthesize init $(JOBS) export-meds bench bench-accuracy test lint lock
 .DEFAULT_GOAL := help
 
 help:
@@ -17,6 +17,7 @@ help:
 	@echo "make ui               open its runs in MLflow"
 	@echo "make run CONF=FILE    price your own dump; also: $(filter-out run ui,$(JOBS))"
 	@echo "make bench            speed against FEMR and plain Spark"
+	@echo "make bench-accuracy   next year's error, beside the actuarial rate"
 	@echo "make test, make lint  the tests; ruff, mypy and import-linter"
 
 setup: $(READY)
@@ -43,6 +44,9 @@ export-meds: $(READY)
 
 bench: java
 	$(BIN)/python -m benchmarks.speed $(ARGS)
+
+bench-accuracy: java
+	$(BIN)/python -m benchmarks.accuracy $(ARGS)
 
 test: java
 	$(BIN)/python -m pytest $(ARGS)

@@ -7,11 +7,12 @@ import pandas as pd
 from dateutil.relativedelta import relativedelta
 from scipy import sparse
 
-from features.matrices import matrices_manifest, read_matrix
+from features.matrices import open_matrices, read_matrix
 from jobs.config import Config
 from ldm import Records, open_records
 from runtime.workspace import Workspace
 
+QUOTE_EVERYONE = "quote.renewal_date=2025-01-01"
 RAW_COUNTS = ("features.families=[count]", "features.groupers.built_in=[]", "features.exclude=[]")
 
 
@@ -41,7 +42,7 @@ class Task:
 
 def read_ours(config: Config) -> tuple[Task, Counts]:
     workspace = Workspace(config.workspace)
-    manifest = matrices_manifest(workspace)
+    manifest = open_matrices(workspace).manifest
     train, quote = (read_matrix(workspace / "matrices" / purpose) for purpose in ("train", "quote"))
     parts = [train.rows.assign(fitted=train.rows["split"] == "train"), quote.rows.assign(fitted=False)]
     rows = pd.concat([part[["member_id", "slice_date", "fitted"]] for part in parts if len(part)], ignore_index=True)

@@ -34,12 +34,28 @@ features:
 
 train:
   renewal_date: null      # a date, or per_group; default: the latest whose projection the data covers
-  recipe: published
+  recipe: calibrated      # or published
   seed: 0
   max_rounds: 2000        # early stopping usually ends well before this
+  tune_trials: 0          # Optuna trials for the member model
+  out_of_time: true       # back-test a year earlier too, if the history allows; doubles the work
   sweep_prevalence: []    # thresholds to compare, such as [0.1, 0.01, 0.001]
   member_params: {}       # LightGBM parameters, such as {num_leaves: 63}
   group_params: {}
+
+trend:                    # annual, such as 0.07; default: estimated from the book. Read by `quote`.
+  medical: null
+  pharmacy: null
+
+actuarial:                # the rate beside the model (docs/actuarial.md). Read by `train`.
+  pooling_level: 100000
+  pharmacy_load: null
+  leveraged_trend: null
+  age_sex: null           # this and the rest are paths of tables; default: estimated, or 1
+  area: null
+  industry: null
+  benefit: null
+  pharmacy_dampening: null
 
 quote:
   renewal_date: null      # default: each group's next renewal, where its slice date has passed

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -20,35 +20,28 @@ from features.experience import add_up, group_figures, require_cost_basis
 from features.history import CODED_LEAVES, History
 from features.kernel import compute_features, leaves_for, views
 from features.matrices import FORMAT_VERSION, VOCABULARY
-from features.schedule import SPLITS, Schedule, split_of
+from features.payments import payments_of, payments_table
+from features.request import Request
+from features.schedule import SPLITS, Schedule, TooFewGroups, split_of
 from features.settings import FeatureSettings
-from features.view import Scope
 from features.vocabulary import (
-    PREVALENCE_SCHEMA,
+    FEW,
+    OVERFLOW,
     common_features,
     labelled,
     members_by_feature,
+    prevalence_parcels,
     projected,
     vocabulary_id,
     with_own_columns,
 )
 from ldm import Records
-from runtime.arrays import filled, whole
+from runtime.arrays import day_number, filled, whole
 from runtime.errors import InputError
-from runtime.parcels import PARCEL_SCHEMA, Parcel, collect, contents, kept, of_kind, unpack
+from runtime.parcels import PARCEL_SCHEMA, Parcel, collect, kept, of_kind, unpack
 from runtime.progress import step
 from runtime.storage import write_json, write_parquet
 from runtime.workspace import MANIFEST
-
-PURPOSES = ("train", "quote")
-
-
-@dataclass(frozen=True)
-class Request:
-    train: Schedule
-    quote: Schedule
-    outcomes_by: int
-    scope: Scope
 
 
 def count_features(batches: Iterable[pa.RecordBatch], request: Request) -> Iterator[Parcel]:
@@ -56,11 +49,13 @@ def count_features(batches: Iterable[pa.RecordBatch], request: Request) -> Itera
     sums, leaves = defaultdict(list), leaves_for(request.scope)
     for batch in batches:
         history = History(batch, request.scope.cost_basis)
-        cohorts = {
-            "train": select_cohort(history, request.train, request.outcomes_by),
-            "quote": select_cohort(history, request.quote),
-        }
-        for purpose, cohort in cohorts.items():
+        days = (day_number(request.history_start), day_number(request.known_by))
+        for kind, table in payments_of(history, *days, request.scope.enrolled_on_day).items():
+            sums[kind].append(table)
+        for purpose, schedule in request.schedules.items():
+            cohort = select_cohort(history, schedule, day_number(request.outcomes_by) if purpose == "train" else None)
+            if purpose != "reference":
+                yield Parcel(f"{purpose}_census", cohort.census)
             sums[f"{purpose} groups"].append(cohort.groups)
             rows_by_group = cohort.rows.group_by("group_id", use_threads=False).aggregate([([], "count_all")])
             sums[f"{purpose} rows"].append(rows_by_group.select(["group_id", "count_all"]))
@@ -74,6 +69,7 @@ def count_features(batches: Iterable[pa.RecordBatch], request: Request) -> Itera
             sums["mapped"].append(mapped_codes(history, request.scope.catalogue))
         if "terms.display" in leaves:
             yield Parcel("described", described_codes(history))
+    yield from prevalence_parcels(sums.pop("prevalence", []))
     yield from (Parcel(kind, add_up(parts)) for kind, parts in sums.items())
 
 
@@ -95,33 +91,39 @@ def build_matrices(
         with step("Count the features"):
             small = collect(
                 counted,
+                FEW,
+                OVERFLOW,
+                "payments",
+                "exposure",
                 "mapped",
                 "described",
-                *(f"{purpose} {what}" for purpose in PURPOSES for what in ("groups", "rows")),
+                *(f"{purpose} {what}" for purpose in request.schedules for what in ("groups", "rows")),
             )
-        groups = {purpose: _groups(small, purpose, getattr(request, purpose), records) for purpose in PURPOSES}
+        groups = {
+            purpose: _groups(small, purpose, schedule, records) for purpose, schedule in request.schedules.items()
+        }
         groups["train"]["split"] = groups["train"].group_id.map(split_of)
         vet_groups(groups["train"])
         by_split = groups["train"].groupby("split").rows.sum().reindex(SPLITS, fill_value=0)
         if not by_split["train"]:
-            raise InputError(
+            raise TooFewGroups(
                 f"Too few groups: of the {len(groups['train'])} with members on the training slice date, none falls "
                 "in the training split. Check that eligibility has a group_id, and covers that date."
             )
         with step("Fit the vocabulary"):
-            common = common_features(
-                contents(counted, "prevalence", PREVALENCE_SCHEMA), int(by_split["train"]), settings
-            )
+            common = common_features(counted, small, int(by_split["train"]), settings)
             catalogue = replace(request.scope.catalogue, descriptions=descriptions(_tables(small, "described")))
             vocabulary = labelled(common, replace(request.scope, catalogue=catalogue))
         if not len(vocabulary):
             raise InputError(f"No feature reaches features.min_prevalence, {settings.min_prevalence}. Lower it.")
         with step("Write the matrices"):
-            _write_rows(counted, whole(vocabulary["name"]), folder)
+            _write_rows(counted, whole(vocabulary["name"]), folder, list(request.schedules))
     write_parquet(folder / VOCABULARY, vocabulary)
     for purpose, figures in groups.items():
         write_parquet(folder / f"{purpose}_groups.parquet", pa.Table.from_pandas(figures.drop(columns="rows")))
-    meaning = {"periods": request.train.periods.model_dump(), **request.scope.described()}
+    payments = payments_table(*(add_up(_tables(small, kind)) for kind in ("payments", "exposure")))
+    write_parquet(folder / "payments.parquet", pa.Table.from_pandas(payments))
+    meaning = {"periods": request.schedules["train"].periods.model_dump(), **request.scope.described()}
     manifest = {
         "format_version": FORMAT_VERSION,
         "ldm_version": records.version,
@@ -132,7 +134,9 @@ def build_matrices(
         "groupers": mapped_shares(_tables(small, "mapped")),
         "rows": {purpose: int(figures.rows.sum()) for purpose, figures in groups.items()},
         "rows_by_split": {split: int(rows) for split, rows in by_split.items()},
-        "renewal_dates": {purpose: sorted(map(str, getattr(request, purpose).dates())) for purpose in PURPOSES},
+        "renewal_dates": {purpose: sorted(map(str, each.dates())) for purpose, each in request.schedules.items()},
+        "known_by": str(request.known_by),
+        "outcomes_by": str(request.outcomes_by),
         **origin,
     }
     write_json(folder / MANIFEST, manifest)
@@ -146,17 +150,21 @@ def _tables(parcels: list[Parcel], kind: str) -> list[pa.Table]:
 def _groups(small: list[Parcel], purpose: str, schedule: Schedule, records: Records) -> pd.DataFrame:
     figures = group_figures(_tables(small, f"{purpose} groups"), schedule)
     rows = add_up(_tables(small, f"{purpose} rows")).to_pandas().set_index("group_id").count_all
-    listed = records.groups.to_pandas().set_index("group_id")
+    listed = records.groups.to_pandas().set_index("group_id").reindex(figures.group_id).reset_index()
+    # The carrier's figure is for the renewal beside it, and says nothing of another year's.
+    same_renewal = listed.renewal_date.isna() | (listed.renewal_date == figures.renewal_date)
     return figures.assign(
         rows=rows.reindex(figures.group_id, fill_value=0).to_numpy(),
-        group_name=listed.group_name.combine_first(listed.account_name)
-        .reindex(figures.group_id)
-        .astype("string")
-        .array,
+        group_name=listed.group_name.astype("string").fillna(listed.account_name.astype("string")),
+        state=listed.state.astype("string").fillna(listed.account_state.astype("string")),
+        industry_code=listed.industry_code.astype("string").fillna(listed.account_industry.astype("string")),
+        carrier_trend=listed.carrier_trend.where(same_renewal),
     )
 
 
-def _write_rows(counted: DataFrame, vocabulary: pa.Array, folder: UPath) -> None:
+def _write_rows(counted: DataFrame, vocabulary: pa.Array, folder: UPath, purposes: list[str]) -> None:
+    kinds = [*purposes, "train_census", "quote_census"]
+
     def work(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         context = TaskContext.get()
         # Named by partition, so that a task that is run again replaces its own file.
@@ -175,6 +183,6 @@ def _write_rows(counted: DataFrame, vocabulary: pa.Array, folder: UPath) -> None
                 writers[parcel.kind].write_table(rows)
         return iter(())
 
-    for purpose in PURPOSES:
-        (folder / purpose).mkdir(parents=True)
-    of_kind(counted, "names", *PURPOSES).mapInArrow(work, PARCEL_SCHEMA).toArrow()
+    for kind in kinds:
+        (folder / kind).mkdir(parents=True)
+    of_kind(counted, "names", *kinds).mapInArrow(work, PARCEL_SCHEMA).toArrow()

@@ -42,7 +42,8 @@ class Catalogue:
 
     def map_codes_of(self, history: History) -> "CodeMap":
         codes, memory = history.codes, _memory(self)
-        found = [memory.groups_of(what) for what in codes.whats.to_pylist()]
+        lookups = self.groupers or self.exclude
+        found = [memory.groups_of(what) for what in codes.whats.to_pylist()] if lookups else [()] * len(codes.whats)
         lengths = np.array([len(groups or ()) for groups in found], np.int64)
         used, target = np.unique(
             np.array([group for groups in found for group in groups or ()], np.int64), return_inverse=True

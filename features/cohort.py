@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from features.history import History
+from features.history import CATEGORIES, History
 from features.member_months import member_months
 from features.schedule import Schedule, split_of
-from runtime.arrays import Floats, Ints, Mask, add_months, as_dates, run_ends
+from runtime.arrays import Floats, Ints, Mask, add_months, as_dates, filled, run_ends
 
 _RECENT_MONTHS = 4
 
@@ -20,6 +21,8 @@ class Cohort:
     rows: pa.Table
     groups: pa.Table
     """This batch's part of each group's sums."""
+    census: pa.Table
+    """A row for each member and group in either period, leavers and joiners too, with no member id."""
 
 
 def select_cohort(history: History, schedule: Schedule, outcomes_by: int | None = None) -> Cohort:
@@ -38,26 +41,32 @@ def select_cohort(history: History, schedule: Schedule, outcomes_by: int | None 
         start, end = np.maximum(segments.start, first[group]), np.minimum(segments.end, last[group])
         return member_months(start, end, schedule.periods.enrolled_on_day)
 
+    slots = claim_segment * len(CATEGORIES) + history.category[covered]
+
     def cost(first: Ints, last: Ints, known_by: Ints) -> Floats:
+        """For each segment, a column a category."""
         first, last, known_by = (day.astype(np.int32)[claim_group] for day in (first, last, known_by))
         counted = (served >= first) & (served <= last) & (known_on <= known_by)
-        return np.bincount(claim_segment, cents * counted, len(group)).astype(np.float64)
+        return np.bincount(slots, cents * counted, len(group) * len(CATEGORIES)).reshape(-1, len(CATEGORIES)) * 1.0
 
     recent = np.maximum(add_months(days.slice + 1, -_RECENT_MONTHS), days.experience_start)
+    costs = {"": cost(days.experience_start, days.slice, days.slice)}
     by_segment: dict[str, Floats | Mask] = {
         "members": covers(days.slice),
         "members_at_start": covers(days.experience_start),
         "member_months": months(days.experience_start, days.slice),
-        "cents": cost(days.experience_start, days.slice, days.slice),
-        "recent_cents": cost(recent, days.slice, days.slice),
+        "cents": costs[""].sum(axis=1),
+        "recent_cents": cost(recent, days.slice, days.slice).sum(axis=1),
     }
     chosen = np.flatnonzero(by_segment["members"])
     if outcomes_by is not None:
         by_segment["projection_months"] = months(days.renewal, days.projection_end)
-        by_segment["projection_cents"] = cost(days.renewal, days.projection_end, np.full(len(days.slice), outcomes_by))
+        costs["projection_"] = cost(days.renewal, days.projection_end, np.full(len(days.slice), outcomes_by))
+        by_segment["projection_cents"] = costs["projection_"].sum(axis=1)
         # Someone who moved between two groups' slice dates would otherwise be in two splits.
         chosen = chosen[run_ends(segments.member[chosen])]
     _, membership = np.unique(segments.member * len(history.groups) + group, return_inverse=True)
+    census = _census(history, days.slice, membership, by_segment, costs)
 
     def with_the_group(values: Floats | Mask) -> Floats:
         return np.bincount(membership, values)[membership[chosen]].astype(np.float64)
@@ -85,4 +94,32 @@ def select_cohort(history: History, schedule: Schedule, outcomes_by: int | None 
             "target_pmpm": pa.array(spent / np.where(exposure > 0, exposure, 1), mask=exposure == 0),
         }
     sums = {name: np.bincount(group, values, len(names)).astype(np.float64) for name, values in by_segment.items()}
-    return Cohort(members, slice_days, pa.table(rows), pa.table({"group_id": names, **sums}))
+    return Cohort(members, slice_days, pa.table(rows), pa.table({"group_id": names, **sums}), census)
+
+
+def _census(
+    history: History, slice_days: Ints, membership: Ints, by_segment: dict[str, Floats | Mask], costs: dict[str, Floats]
+) -> pa.Table:
+    def total(values: Floats | Mask) -> Floats:
+        return np.bincount(membership, values).astype(np.float64)
+
+    one = np.unique(membership, return_index=True)[1]
+    member, group = history.segments.member[one], history.segment_group[one]
+    census = {
+        "group_id": pa.array(history.groups, pa.string()).take(group),
+        "age": history.age(member, slice_days[group]),
+        "female": filled(pc.equal(history.patient.field("gender"), "female"), False)[member],
+        "covered": total(by_segment["members"]) > 0,
+        "cost_share": total(np.where(by_segment["members"], history.segment_cost_share, 0)),
+        "months": total(by_segment["member_months"]),
+        **{
+            period + name: total(cents[:, at]) / 100
+            for period, cents in costs.items()
+            for at, name in enumerate(CATEGORIES)
+        },
+    }
+    seen = census["covered"] | (census["months"] > 0)
+    if "projection_months" in by_segment:
+        census["projection_months"] = total(by_segment["projection_months"])
+        seen |= census["projection_months"] > 0
+    return pa.table(census).filter(seen)

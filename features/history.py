@@ -29,6 +29,8 @@ Result = TypeVar("Result")
 
 COST_KINDS = (*CARE_SETTINGS, "pharmacy", "capitation")
 
+CATEGORIES = ("medical", "pharmacy", "capitation")
+
 BASE_LEAVES = (
     "MBR",
     "patient.birthday",
@@ -36,11 +38,14 @@ BASE_LEAVES = (
     "claims.start_date",
     "claims.paid_date",
     "claims.allowed_amount",
+    "claims.fill_date",
+    "claims.is_capitation",
+    "coverage.medical_member_cost_share_percentage",
     "coverage.group_number",
     "coverage.start_date",
     "coverage.end_date",
 )
-KIND_LEAVES = ("claims.place_type", "claims.fill_date", "claims.is_capitation")
+KIND_LEAVES = ("claims.place_type",)
 CODED_LEAVES = ("claims.terms.code", "terms.code")
 CODE_LEAVES = ("claims.resource_id", *CODED_LEAVES, "terms.date")
 
@@ -112,8 +117,12 @@ class History(Sharing):
             pc.index_in(self.claims.field("place_type"), pa.array(CARE_SETTINGS)),
             COST_KINDS.index("ancillary"),
         )
-        kind = np.where(present(self.claims.field("fill_date")), COST_KINDS.index("pharmacy"), setting)
-        return np.where(filled(self.claims.field("is_capitation"), False), COST_KINDS.index("capitation"), kind)
+        return np.where(self.category > 0, self.category + len(CARE_SETTINGS) - 1, setting)
+
+    @cached_property
+    def category(self) -> Ints:
+        """An index into CATEGORIES."""
+        return np.where(filled(self.claims.field("is_capitation"), False), 2, present(self.claims.field("fill_date")))
 
     @cached_property
     def reversible(self) -> tuple[Ints, Ints, Floats]:
@@ -172,6 +181,12 @@ class History(Sharing):
     @property
     def groups(self) -> list[str]:
         return self._coverage[2]
+
+    @cached_property
+    def segment_cost_share(self) -> Floats:
+        """The member's share of medical cost under the plan, from 0 to 1, or NaN."""
+        share = flatten(self.records["coverage"])[0].field("medical_member_cost_share_percentage")
+        return filled(share, np.nan).astype(np.float64)[self.segments.span] / 100
 
     @cached_property
     def claim_segment(self) -> Ints:

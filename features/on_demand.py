@@ -9,19 +9,27 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from scipy import sparse
 
-from features.experience import add_up, require_cost_basis
+from features.experience import require_cost_basis
 from features.history import CODED_LEAVES, History
 from features.kernel import compute_features, leaves_for, views
 from features.matrices import Matrix, as_csr
 from features.settings import CostBasis, FeatureSettings
 from features.view import Scope
-from features.vocabulary import PREVALENCE_SCHEMA, common_features, members_by_feature, projected, with_own_columns
+from features.vocabulary import (
+    FEW,
+    OVERFLOW,
+    common_features,
+    members_by_feature,
+    prevalence_parcels,
+    projected,
+    with_own_columns,
+)
 from ldm import open_records
 from ldm.patients import positions
 from ldm.store import BatchWork, scan_frame
 from runtime.arrays import Ints, filled, whole
 from runtime.errors import InputError
-from runtime.parcels import PARCEL_SCHEMA, Parcel, collect, contents, kept, of_kind, pack, unpack
+from runtime.parcels import PARCEL_SCHEMA, Parcel, collect, kept, of_kind, pack, unpack
 from runtime.spark import spark_session
 from runtime.tables import Formats, RefusedValue, convert
 from runtime.workspace import Workspace
@@ -53,8 +61,9 @@ def build_matrix(
         counted = _scan(spark, records, settings, scope, work)
         with kept(counted):
             if names is None:
-                counts = contents(counted, "prevalence", PREVALENCE_SCHEMA)
-                names = common_features(counts, len(rows), settings)["name"].to_pylist()
+                names = common_features(counted, collect(counted, FEW, OVERFLOW), len(rows), settings)[
+                    "name"
+                ].to_pylist()
             columns = pa.array(names, pa.string())
             blocks = of_kind(counted, "names", "rows").mapInArrow(
                 lambda batches: pack(projected(unpack(batches), columns)), PARCEL_SCHEMA
@@ -110,5 +119,4 @@ def _count(batches: Iterable[pa.RecordBatch], members: pa.Array, days: Ints, sco
             features = compute_features(view)
             prevalence.append(members_by_feature(features, np.ones(len(view), bool)))
             yield from with_own_columns("rows", pa.table({"request": requests[chosen]}), features)
-    if prevalence:
-        yield Parcel("prevalence", add_up(prevalence))
+    yield from prevalence_parcels(prevalence)

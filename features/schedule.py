@@ -21,6 +21,10 @@ _DAY = timedelta(1)
 _NEVER = -OPEN_END
 
 
+class TooFewGroups(InputError):
+    pass
+
+
 def split_of(group: str) -> str:
     """70:20:10 by a hash of the id alone, so a group stays in its split as the book changes."""
     tenth = int.from_bytes(hashlib.sha256(group.encode()).digest()[:8]) * 10 >> 64
@@ -102,9 +106,14 @@ def _last_on_or_before(anniversary: date, day: date) -> date:
     return same_year if same_year <= day else anniversary + relativedelta(year=day.year - 1)
 
 
+def supports_training(book: Book, periods: Periods) -> bool:
+    latest = book.as_of + _DAY - relativedelta(months=periods.projection_months)
+    return book.months_before(latest, periods) >= periods.experience_months
+
+
 def training_schedule(book: Book, periods: Periods, renewal: date | Literal["per_group"] | None) -> Schedule:
     latest = book.as_of + _DAY - relativedelta(months=periods.projection_months)
-    if book.months_before(latest, periods) < periods.experience_months:
+    if not supports_training(book, periods):
         months = (periods.experience_months, periods.blackout_months, periods.projection_months)
         raise InputError(
             f"Too little history to train: the claims run from {book.history_start} to {book.as_of}, and training "

@@ -8,17 +8,21 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from pyspark import TaskContext
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from scipy import sparse
 
+from features.experience import add_up
 from features.kernel import Features, label
 from features.settings import FeatureSettings
 from features.view import Scope
 from runtime.arrays import Mask, filled, whole
-from runtime.parcels import Parcel
+from runtime.parcels import Parcel, contents
 
-PREVALENCE_SCHEMA = "name string, members long"
+FEW, OVERFLOW, _MANY = "few counts", "counts overflow", "many counts"
+_COUNTS_SCHEMA = "name string, members long"
+_FEW_TASKS, _FEW_CANDIDATES = 4, 250_000
 
 
 def members_by_feature(features: Features, counted: Mask) -> pa.Table:
@@ -27,11 +31,30 @@ def members_by_feature(features: Features, counted: Mask) -> pa.Table:
     return pa.table({"name": features.names, "members": members}).filter(members > 0)
 
 
-def common_features(counts: DataFrame, members: int, settings: FeatureSettings) -> pa.Table:
-    """The filter runs on the executors, so the driver sees only the columns that are kept."""
-    prevalence = counts.groupBy("name").agg((F.sum("members") / members).alias("prevalence"))
-    common = prevalence.where(F.col("prevalence") >= settings.min_prevalence)
-    return common.orderBy(F.desc("prevalence"), "name").limit(settings.max_features).toArrow().sort_by("name")
+def prevalence_parcels(parts: list[pa.Table]) -> list[Parcel]:
+    """A small job's counts go to the driver, which saves it a Spark job."""
+    if not parts:
+        return []
+    counts, context = add_up(parts), TaskContext.get()
+    if len(counts) <= _FEW_CANDIDATES and (context is None or context.partitionId() < _FEW_TASKS):
+        return [Parcel(FEW, counts)]
+    return [Parcel(_MANY, counts), Parcel(OVERFLOW, counts[:0])]
+
+
+def common_features(counted: DataFrame, collected: list[Parcel], members: int, settings: FeatureSettings) -> pa.Table:
+    """`collected` has the parcels of kind FEW and OVERFLOW. With many candidates, the driver sees only those kept."""
+    if any(parcel.kind == OVERFLOW for parcel in collected):
+        totals = contents(counted, (FEW, _MANY), _COUNTS_SCHEMA).groupBy("name").agg(F.sum("members").alias("members"))
+        common = totals.where(F.col("members") / members >= settings.min_prevalence)
+        counts = common.orderBy(F.desc("members"), "name").limit(settings.max_features).toArrow()
+    else:
+        none = pa.table({"name": pa.array([], pa.string()), "members": pa.array([], pa.int64())})
+        counts = add_up([none, *(parcel.table for parcel in collected if parcel.kind == FEW)])
+    counts = counts.append_column("prevalence", [counts["members"].to_numpy() / members])
+    common_enough = counts.filter(pc.field("prevalence") >= settings.min_prevalence)
+    return common_enough.sort_by([("members", "descending"), ("name", "ascending")])[: settings.max_features].sort_by(
+        "name"
+    )
 
 
 def labelled(common: pa.Table, scope: Scope) -> pa.Table:
@@ -58,9 +81,13 @@ def with_own_columns(kind: str, rows: pa.Table, features: Features) -> list[Parc
 
 
 def projected(parcels: Iterable[Parcel], vocabulary: pa.Array) -> Iterator[Parcel]:
-    """Those rows in the vocabulary's columns, ascending in each row. Other features are left out."""
+    """Those rows in the vocabulary's columns, ascending in each row. Other parcels pass through."""
     parcels = iter(parcels)
-    for names, parcel in zip(parcels, parcels, strict=True):
+    for names in parcels:
+        if names.kind != "names":
+            yield names
+            continue
+        parcel = next(parcels)
         indices, values = whole(parcel.table["indices"]), whole(parcel.table["values"])
         own = (values.values.to_numpy(), indices.values.to_numpy(), indices.offsets.to_numpy())
         column = filled(pc.index_in(names.table["name"], value_set=vocabulary), -1)

@@ -5,13 +5,15 @@ from collections.abc import Callable
 import pandas as pd
 from pyspark.sql import SparkSession
 
-from features.building import Request, build_matrices
-from features.schedule import common_lookback, quoting_schedule, training_schedule
+from features.building import build_matrices
+from features.matrices import EARLIER
+from features.request import earlier_request, plan_request
+from features.schedule import TooFewGroups
 from jobs.config import Config
 from ldm import open_records
-from runtime.arrays import day_number
 from runtime.progress import say, show_table, warn
 from runtime.workspace import Workspace
+from training.published import require_groups
 
 
 def build_features(
@@ -24,12 +26,17 @@ def build_features(
         book = config.book(records)
         if book.as_of > records.load.data_end:
             warn(f"source.as_of is after the data's last month ({records.load.data_end}); later months count as free.")
-        train = training_schedule(book, config.periods, config.train.renewal_date)
-        quote = quoting_schedule(book, config.periods, config.quote.renewal_date)
-        request = Request(train, quote, day_number(book.as_of), config.scope(common_lookback(book, train, quote)))
+        request = plan_request(book, config.periods, config.train.renewal_date, config.quote.renewal_date, config.scope)
+        earlier = earlier_request(book, request, config.scope) if config.train.out_of_time else None
         origin = {"as_of": str(book.as_of), "config": config.recorded()}
         with workspace.publish("matrices") as folder:
             manifest = build_matrices(spark, records, request, config.features, folder, origin, vet_groups)
+            if earlier is not None:
+                say("  Again, as on the training slice date, for the out-of-time back-test:")
+                try:
+                    build_matrices(spark, records, earlier, config.features, folder / EARLIER, origin, require_groups)
+                except TooFewGroups as shortfall:
+                    warn(f"there will be no out-of-time back-test. {shortfall}")
     rows = [
         [purpose, " to ".join(dict.fromkeys(dates[:1] + dates[-1:])), f"{manifest['rows'][purpose]:,}"]
         for purpose, dates in manifest["renewal_dates"].items()

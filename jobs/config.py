@@ -10,10 +10,10 @@ from features.schedule import Book
 from features.settings import CostBasis, FeatureSettings, Periods
 from features.view import Scope
 from ldm import Records, SourceSettings
-from pricing import QuoteSettings
+from pricing import ActuarialSettings, QuoteSettings
 from runtime.settings import ConfigPath, Settings, load_settings
 from runtime.tracking import TrackingSettings, flattened
-from training import TrainSettings
+from training import TrainSettings, TrendSettings
 
 
 class Config(Settings):
@@ -23,6 +23,8 @@ class Config(Settings):
     periods: Periods = Periods()
     features: FeatureSettings = FeatureSettings()
     train: TrainSettings = TrainSettings()
+    trend: TrendSettings = TrendSettings()
+    actuarial: ActuarialSettings = ActuarialSettings()
     quote: QuoteSettings = QuoteSettings()
     tracking: TrackingSettings = TrackingSettings()
     spark: dict[str, bool | int | float | str] = Field(default_factory=dict)

@@ -15,8 +15,10 @@ from runtime.workspace import Workspace
 _OUTPUTS = {
     "load/quarantine": ("*.csv", "person_id", "the next `claimsmith build-ldm`"),
     "load_refused/quarantine": ("*.csv", "person_id", "the next `claimsmith build-ldm`"),
-    "matrices/train": ("*.parquet", "member_id", "`claimsmith build-features`"),
-    "matrices/quote": ("*.parquet", "member_id", "`claimsmith build-features`"),
+    **{
+        f"matrices/{name}": ("*.parquet", "member_id", "`claimsmith build-features`")
+        for name in ("train", "quote", "reference", "earlier/train", "earlier/quote")
+    },
     "backtest": ("members.parquet", "member_id", "`claimsmith train`, on new matrices"),
     "quotes": ("members.parquet", "member_id", "`claimsmith quote`, on new matrices"),
 }

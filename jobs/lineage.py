@@ -1,8 +1,6 @@
 """A job refuses inputs that do not belong together."""
 
-from typing import Any
-
-from features.matrices import matrices_manifest
+from features.matrices import Matrices, open_matrices
 from jobs.config import Config
 from ldm.store import find_records
 from runtime.errors import InputError
@@ -12,9 +10,10 @@ from runtime.workspace import Workspace
 _SHAPE_THE_MATRICES = ("cost_basis", "periods.", "features.", "source.as_of")
 
 
-def current_matrices(config: Config, workspace: Workspace, renewal_setting: str) -> dict[str, Any]:
-    """The matrices' manifest, if they are what this config and these records would give."""
-    manifest = matrices_manifest(workspace)
+def current_matrices(config: Config, workspace: Workspace, renewal_setting: str) -> Matrices:
+    """The matrices, if they are what this config and these records would give."""
+    matrices = open_matrices(workspace)
+    manifest = matrices.manifest
     built, wanted = flattened(manifest["config"]), flattened(config.recorded())
     for key in built.keys() & wanted.keys():
         if key.startswith((*_SHAPE_THE_MATRICES, renewal_setting)) and built[key] != wanted[key]:
@@ -28,4 +27,4 @@ def current_matrices(config: Config, workspace: Workspace, renewal_setting: str)
             f"The matrices come from version {manifest['ldm_version']} of the records, and version {records.version} "
             "holds another load. Rerun `claimsmith build-features`."
         )
-    return manifest
+    return matrices

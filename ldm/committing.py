@@ -13,7 +13,7 @@ from upath import UPath
 
 from ldm.assembly import GONE
 from ldm.schema import RECORD
-from ldm.store import Load, Records, groups_file, open_records, versions
+from ldm.store import RECORDS_A_BATCH, Load, Records, groups_file, open_records, versions
 from runtime.errors import InputError
 from runtime.parcels import PARCEL_SCHEMA, contents, of_kind, unpack
 from runtime.spark import session_settings
@@ -27,7 +27,6 @@ _TABLE_PROPERTIES = {
     "dataSkippingNumIndexedCols": "0",
     "enableDeletionVectors": "false",
 }
-_RECORDS_A_ROW_GROUP = 8_000
 
 
 def commit_load(
@@ -43,7 +42,7 @@ def commit_load(
         "spark.databricks.delta.skipRecordingEmptyCommits": "false",
         **{f"spark.databricks.delta.properties.defaults.{name}": value for name, value in _TABLE_PROPERTIES.items()},
     }
-    changes = contents(built, "records", from_arrow_schema(RECORD.append(pa.field(GONE, pa.bool_()))))
+    changes = contents(built, ["records"], from_arrow_schema(RECORD.append(pa.field(GONE, pa.bool_()))))
     with session_settings(spark, settings):
         if not versions(workspace) and load.patients:
             _create(built, load, path)
@@ -69,7 +68,7 @@ def _create(built: DataFrame, load: Load, path: UPath) -> None:
         if tables:
             with (path / f"first-{context.partitionId() if context else 0:05}-{load.id}.parquet").open("wb") as file:
                 records = pa.concat_tables(tables)
-                pq.write_table(records, file, _RECORDS_A_ROW_GROUP, write_statistics=False, store_schema=False)
+                pq.write_table(records, file, RECORDS_A_BATCH, write_statistics=False, store_schema=False)
         return iter(())
 
     # With no log there is no table, and Delta would adopt what a killed attempt left as well.

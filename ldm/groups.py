@@ -15,6 +15,7 @@ from runtime.arrays import column, filled, fingerprint, occurrence, per_distinct
 
 UNGROUPED = "ungrouped"
 """The group of members whose coverage names none."""
+_FROM_COVERAGE = ["account_name", "account_state", "account_industry", "renewal_month"]
 _MONTHS = {
     spelling.lower(): month
     for month in range(1, 13)
@@ -47,16 +48,18 @@ def groups_in(coverage: Owned) -> pa.Table:
     seen = {
         "group_id": spans.field("group_number").fill_null(UNGROUPED),
         "account_name": spans.field("account_name"),
+        "account_state": spans.field("account_state"),
+        "account_industry": spans.field("industry_code"),
         "renewal_month": month,
         "start": spans.field("start_date"),
     }
-    return pa.table(seen).group_by(list(seen)[:3], use_threads=False).aggregate([("start", "max")])
+    return pa.table(seen).group_by(["group_id", *_FROM_COVERAGE], use_threads=False).aggregate([("start", "max")])
 
 
 def with_covered_groups(groups: pa.Table, seen: Sequence[pa.Table]) -> pa.Table:
     """Where a group's spans disagree, the latest to start decides."""
-    spans = pa.concat_tables(seen).to_pandas().sort_values(["start_max", "account_name", "renewal_month"])
-    latest = spans.groupby("group_id")[["account_name", "renewal_month"]].last().reset_index()
-    listed = groups.drop_columns(["account_name", "renewal_month"]).to_pandas()
+    spans = pa.concat_tables(seen).to_pandas().sort_values(["start_max", *_FROM_COVERAGE])
+    latest = spans.groupby("group_id")[_FROM_COVERAGE].last().reset_index()
+    listed = groups.drop_columns(_FROM_COVERAGE).to_pandas()
     joined = listed.merge(latest, how="outer", on="group_id").sort_values("group_id")
     return pa.Table.from_pandas(joined, GROUPS, preserve_index=False).replace_schema_metadata()

@@ -139,6 +139,8 @@ GROUPS = pa.schema(
         "carrier_allowed": pa.float64(),
         # From the members' coverage, which also gives a row to a group that the groups table lacks.
         "account_name": _TEXT,
+        "account_state": _TEXT,
+        "account_industry": _TEXT,
         "renewal_month": pa.int64(),
     }
 )

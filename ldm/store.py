@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 from urllib.parse import unquote
 
@@ -22,7 +22,7 @@ from runtime.parcels import PARCEL_SCHEMA, Parcel, map_tasks, pack, share_out
 from runtime.storage import locate, read_parquet, spark_path
 from runtime.workspace import Workspace, require_format
 
-_RECORDS_A_BATCH = 8_000
+RECORDS_A_BATCH = 16_000
 _TASK_BYTES = 64 << 20
 
 BatchWork = Callable[[Iterable[pa.RecordBatch]], Iterable[Parcel]]
@@ -72,7 +72,7 @@ class Records:
 
         Those under `coded` may arrive as dictionaries, which is how parquet holds them.
         """
-        if self.delta_table(spark).detail().select("minReaderVersion").collect()[0][0] > 1:
+        if not _is_plain_parquet(spark, self.path, self.version, self.load.id):
             # Someone has turned on deletion vectors or the like, which only Delta's own reader applies.
             return scan_frame(self.frame(spark), leaves, work)
         files = self.data_files(spark)
@@ -82,6 +82,12 @@ class Records:
         target = min(_TASK_BYTES, sum(sizes) // spark.sparkContext.defaultParallelism + 1)
         tasks = share_out(list(files), sizes, target)
         return map_tasks(spark, tasks, lambda paths: pack(work(_read_leaves(paths, leaves, coded))), PARCEL_SCHEMA)
+
+
+@lru_cache(maxsize=8)
+def _is_plain_parquet(spark: SparkSession, path: UPath, version: int, load_id: str) -> bool:
+    """The last two arguments only tell one state of the table from another."""
+    return DeltaTable.forPath(spark, spark_path(path)).detail().select("minReaderVersion").collect()[0][0] == 1
 
 
 def scan_frame(records: DataFrame, leaves: Sequence[str], work: BatchWork) -> DataFrame:
@@ -98,7 +104,7 @@ def _read_leaves(paths: Sequence[str], leaves: Sequence[str], coded: Sequence[st
             file = pq.ParquetFile(stream, metadata=metadata, read_dictionary=_under(stored, coded))
             # Each row group has a dictionary of its own, so a batch may not span two.
             for group in range(metadata.num_row_groups):
-                yield from file.iter_batches(_RECORDS_A_BATCH, [group], _under(stored, leaves), use_threads=False)
+                yield from file.iter_batches(RECORDS_A_BATCH, [group], _under(stored, leaves), use_threads=False)
 
 
 def _under(stored: list[str], fields: Sequence[str]) -> list[str]:

@@ -1,5 +1,5 @@
 """Models to quotes."""
 
-from pricing.settings import QuoteSettings
+from pricing.settings import ActuarialSettings, QuoteSettings
 
-__all__ = ["QuoteSettings"]
+__all__ = ["ActuarialSettings", "QuoteSettings"]

@@ -2,9 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
-import lightgbm
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -15,10 +13,23 @@ from features.matrices import as_csr
 from runtime.errors import InputError
 from runtime.parcels import PARCEL_SCHEMA, Parcel, collect, map_tasks, pack
 from training import PricingModel
-from training.model import predict_members
 
 FORMAT_VERSION = 1
 _ROWS_A_BATCH = 20_000
+# The columns of groups.csv, and their decimal places.
+_COLUMNS = {
+    **dict.fromkeys(["group_id", "group_name", "renewal_date"], 0),
+    **dict.fromkeys(["predicted_pmpm", "low_pmpm", "high_pmpm", "actuarial_pmpm", "carrier_pmpm"], 2),
+    "predicted_trend": 4,
+    "concession_chance": 3,
+    "members": 0,
+    "member_months": 4,
+    "allowed": 2,
+    "experience_pmpm": 2,
+    "experience_rate_pmpm": 2,
+    "manual_rate_pmpm": 2,
+    "credibility": 3,
+}
 
 
 @dataclass(frozen=True)
@@ -37,13 +48,12 @@ def require_same_vocabulary(model: PricingModel, matrices_vocabulary: str, model
 
 
 def score_members(spark: SparkSession, model: PricingModel, files: list[UPath]) -> pd.DataFrame:
-    trees = model.member.model_to_string()
+    member_model = model.member
 
     def score(file: UPath) -> Iterator[Parcel]:
-        booster = lightgbm.Booster(model_str=trees)
         with file.open("rb") as stream:
             for rows in pq.ParquetFile(stream).iter_batches(_ROWS_A_BATCH, use_threads=False):
-                predicted = predict_members(booster, as_csr(rows, booster.num_feature()), threads=1)
+                predicted = member_model.predict(as_csr(rows, member_model.width), threads=1)
                 details = pa.table(rows).drop_columns(["indices", "values"])
                 yield Parcel("members", details.append_column("predicted_pmpm", pa.array(predicted)))
 
@@ -52,18 +62,11 @@ def score_members(spark: SparkSession, model: PricingModel, files: list[UPath]) 
     return members.sort_values(["group_id", "member_id"], ignore_index=True)
 
 
-def price_groups(model: PricingModel, members: pd.DataFrame, groups: pd.DataFrame) -> Quotes:
-    priced = model.predict_groups(members, groups).join(groups.set_index("group_id")).reset_index()
-    experience_pmpm = priced.allowed / priced.member_months.where(priced.member_months > 0)
-    columns: dict[str, Any] = {
-        "group_id": priced.group_id,
-        "group_name": priced.group_name,
-        "renewal_date": priced.renewal_date,
-        "predicted_pmpm": priced.predicted_pmpm.round(2),
-        "predicted_trend": (priced.predicted_pmpm / experience_pmpm.where(experience_pmpm > 0)).round(4),
-        "members": priced.members,
-        "member_months": priced.member_months.round(4),
-        "allowed": priced.allowed,
-        "experience_pmpm": experience_pmpm.round(2),
-    }
-    return Quotes(members[["member_id", "group_id", "slice_date", "predicted_pmpm"]], pd.DataFrame(columns))
+def as_quotes(members: pd.DataFrame, forecasts: pd.DataFrame) -> Quotes:
+    experience = forecasts.experience_pmpm
+    groups = forecasts.assign(predicted_trend=forecasts.predicted_pmpm / experience.where(experience > 0))[
+        list(_COLUMNS)
+    ]
+    scale = members.group_id.map(forecasts.set_index("group_id").member_scale)
+    members = members[["member_id", "group_id", "slice_date"]].assign(predicted_pmpm=members.predicted_pmpm * scale)
+    return Quotes(members, groups.round({name: places for name, places in _COLUMNS.items() if places}))

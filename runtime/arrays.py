@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Callable, Mapping
 from datetime import date, timedelta
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,13 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 Ints = NDArray[np.signedinteger[Any]]
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Mask = NDArray[np.bool_]
 Hashes = NDArray[np.uint64]
 
 _EPOCH = date(1970, 1, 1)
+# Looking a day up is many times quicker than calendar arithmetic. The table runs to 2106.
+_TABLE_DAYS = 50_000
 
 
 def day_number(day: date) -> int:
@@ -29,7 +32,14 @@ def day_date(number: int) -> date:
 
 def month_number(days: Ints) -> Ints:
     """Months since January 1970."""
+    if days.size > _TABLE_DAYS / 100 and days.min() >= 0 and days.max() < _TABLE_DAYS:
+        return _month_table()[days]
     return days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
+
+
+@cache
+def _month_table() -> Ints:
+    return np.arange(_TABLE_DAYS).astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
 
 
 def month_start(months: Ints) -> Ints:

@@ -80,14 +80,14 @@ def collect(parcels: DataFrame, *kinds: str) -> list[Parcel]:
     return list(unpack(of_kind(parcels, *kinds).toArrow().to_batches()))
 
 
-def contents(parcels: DataFrame, kind: str, schema: Any) -> DataFrame:
-    """The rows inside the parcels of one kind."""
+def contents(parcels: DataFrame, kinds: Sequence[str], schema: Any) -> DataFrame:
+    """The rows inside the parcels of these kinds."""
 
     def rows(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for parcel in unpack(batches):
             yield from parcel.table.to_batches()
 
-    return of_kind(parcels, kind).mapInArrow(rows, schema)
+    return of_kind(parcels, *kinds).mapInArrow(rows, schema)
 
 
 def share_out(items: Sequence[Task], sizes: Sequence[int], target: int) -> list[list[Task]]:

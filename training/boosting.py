@@ -8,7 +8,7 @@ import lightgbm
 from runtime.errors import InputError
 
 _PATIENCE_ROUNDS = 50
-_REPEATABLE = {"verbosity": -1, "deterministic": True, "force_col_wise": True}
+_REPEATABLE = {"verbosity": -1, "deterministic": True, "force_row_wise": True}
 
 
 @dataclass(frozen=True)

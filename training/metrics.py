@@ -21,11 +21,14 @@ def r_squared(predicted: Floats, actual: Floats, weights: Floats | None = None) 
 
 
 def score(rows: pd.DataFrame) -> dict[str, float | None]:
+    return scores_of(*(rows[name].to_numpy() for name in ("predicted_pmpm", "actual_pmpm", "member_months")))
+
+
+def scores_of(predicted: Floats, actual: Floats, months: Floats) -> dict[str, float | None]:
     """None where a figure has no meaning, such as R² for one group."""
-    predicted, actual, months = (rows[name].to_numpy() for name in ("predicted_pmpm", "actual_pmpm", "member_months"))
     cost = float(actual @ months)
     return {
-        "count": len(rows),
+        "count": len(actual),
         "normalised_mae": float(np.abs(predicted - actual) @ months / cost) if cost > 0 else None,
         "r2": r_squared(predicted, actual),
         "r2_weighted": r_squared(predicted, actual, months),

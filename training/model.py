@@ -1,61 +1,83 @@
-"""The fitted pair of models, and its files: LightGBM's own text and JSON, with no pickle."""
+"""The fitted models, and their files: LightGBM's own text and JSON, with no pickle."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
 import lightgbm
-import numpy as np
 import pandas as pd
 import pyarrow as pa
-from scipy import sparse
+from pydantic import TypeAdapter
 
 from features.matrices import as_csr
 from runtime.arrays import Floats
 from runtime.workspace import require_format
-from training.group_features import group_features
+from training.calibration import Calibration
+from training.member_model import MemberModel
 
 FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True)
 class PricingModel:
-    member: lightgbm.Booster
-    group: lightgbm.Booster
+    member: MemberModel
+    group: lightgbm.Booster | None
+    """None where the calibrated recipe found no correction worth making."""
     high_cost: float
     """Experience cost above which a member counts as high-cost."""
+    calibration: Calibration | None
+    """None for the published recipe."""
     origin: dict[str, Any]
     """The recipe, and the manifest of the matrices that it was fitted on."""
-
-    def predict_groups(self, members: pd.DataFrame, groups: pd.DataFrame) -> pd.DataFrame:
-        features = group_features(members, groups, self.high_cost)
-        predicted = np.maximum(self.group.predict(features.to_numpy()), 0)
-        return pd.DataFrame({"predicted_pmpm": predicted, "member_mean_pmpm": features.mean_prediction})
+    rating: dict[str, Any] = field(default_factory=dict)
+    """The actuarial rate that was fitted beside it."""
 
     def predict(self, model_input: pd.DataFrame, params: Any = None) -> Floats:
-        """MLflow's way in: rows of a matrix, as `indices` and `values`, to each member's PMPM."""
+        """MLflow's way in: rows of a matrix to each member's PMPM, at the training year's prices."""
         rows = pa.Table.from_pandas(model_input[["indices", "values"]])
-        return predict_members(self.member, as_csr(rows, self.member.num_feature()))
+        return self.member.predict(as_csr(rows, self.member.width))
 
     def save(self, folder: Path) -> None:
         folder.mkdir(parents=True)
-        self.member.save_model(folder / "member.txt")
-        self.group.save_model(folder / "group.txt")
-        details = {"format_version": FORMAT_VERSION, "high_cost": self.high_cost, "origin": self.origin}
-        (folder / "model.json").write_text(json.dumps(details, indent=2))
+        for number, booster in enumerate(self.member.boosters):
+            booster.save_model(folder / f"member-{number}.txt")
+        if self.group is not None:
+            self.group.save_model(folder / "group.txt")
+        details = vars(self) | {
+            "format_version": FORMAT_VERSION,
+            "member": vars(self.member) | {"boosters": len(self.member.boosters)},
+            "group": self.group is not None,
+            "calibration": self.calibration and asdict(self.calibration),
+        }
+        (folder / "model.json").write_text(json.dumps(details, allow_nan=False))
 
     @staticmethod
     def load(folder: Path) -> "PricingModel":
         details = json.loads((folder / "model.json").read_text())
         require_format("The model", details["format_version"], FORMAT_VERSION)
-        member, group = (lightgbm.Booster(model_file=folder / f"{name}.txt") for name in ("member", "group"))
-        return PricingModel(member, group, details["high_cost"], details["origin"])
+        boosters = [
+            lightgbm.Booster(model_file=folder / f"member-{number}.txt")
+            for number in range(details["member"]["boosters"])
+        ]
+        return PricingModel(
+            MemberModel(**details["member"] | {"boosters": boosters}),
+            lightgbm.Booster(model_file=folder / "group.txt") if details["group"] else None,
+            details["high_cost"],
+            details["calibration"] and TypeAdapter(Calibration).validate_python(details["calibration"]),
+            details["origin"],
+            details["rating"],
+        )
 
 
-def predict_members(booster: lightgbm.Booster, matrix: sparse.csr_matrix, threads: int = 0) -> Floats:
-    """Squared error can dip below zero for the healthiest, which is no cost."""
-    return np.maximum(np.asarray(booster.predict(matrix, num_threads=threads)), 0.0)
+@dataclass(frozen=True)
+class Fit:
+    model: PricingModel
+    predicted: Floats
+    """For each training row. In the calibrated recipe, from boosters that never saw its group."""
+    parameters: dict[str, dict[str, Any]]
+    curves: dict[str, dict[str, list[float]]]
+    """For each model and split, the loss after each round."""
 
 
 def _load_pyfunc(data_path: str) -> PricingModel:

@@ -1,6 +1,5 @@
 """The published recipe: a member model on squared error, then a group model on absolute error."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,11 +7,12 @@ import pandas as pd
 from scipy import sparse
 
 from features import Matrix
-from runtime.errors import InputError
+from features.schedule import TooFewGroups
 from runtime.progress import step
 from training.boosting import Boosted, boost
 from training.group_features import HIGH_COST_QUANTILE, group_features
-from training.model import PricingModel, predict_members
+from training.member_model import MemberModel
+from training.model import Fit, PricingModel
 from training.settings import TrainSettings
 
 MIN_GROUPS = {"train": 5, "test": 1}
@@ -21,19 +21,11 @@ _MEMBER = {"objective": "l2", "learning_rate": 0.03, "num_leaves": 15, "feature_
 _GROUP = {"objective": "l1", "learning_rate": 0.05, "num_leaves": 7, "min_data_in_bin": 1}
 
 
-@dataclass(frozen=True)
-class Fit:
-    model: PricingModel
-    parameters: dict[str, dict[str, Any]]
-    curves: dict[str, dict[str, list[float]]]
-    """For each model and split, the loss after each round."""
-
-
 def require_groups(groups: pd.DataFrame) -> None:
     active = groups[(groups.members > 0) & (groups.projection_months > 0)]
     counts = active.split.value_counts()
     if any(counts.get(split, 0) < least for split, least in MIN_GROUPS.items()):
-        raise InputError(
+        raise TooFewGroups(
             f"Too few groups to train: {len(active)} have members before and after the training renewal, of which "
             f"{counts.get('train', 0)} fall in the train split and {counts.get('test', 0)} in test. At least "
             f"{MIN_GROUPS['train']} and {MIN_GROUPS['test']} are needed, and hundreds for a sound group model. "
@@ -54,10 +46,11 @@ def fit_published(matrix: Matrix, groups: pd.DataFrame, settings: TrainSettings,
     rows = matrix.rows
     with step("Fit the member model"):
         member = fit_member_model(matrix.values, rows, settings)
+    width = matrix.values.shape[1]
+    model = MemberModel([member.booster], width, list(range(width)))
+    predicted = model.predict(matrix.values)
     high_cost = float(rows.experience_cost[rows.split == "train"].quantile(HIGH_COST_QUANTILE))
-    features = group_features(
-        rows.assign(predicted_pmpm=predict_members(member.booster, matrix.values)), groups, high_cost
-    )
+    features = group_features(rows.assign(predicted_pmpm=predicted), groups, high_cost)
     outcomes = groups.set_index("group_id").loc[features.index]
     actual = outcomes.projection_allowed / outcomes.projection_months
     active = {split: (outcomes.split == split) & (outcomes.projection_months > 0) for split in MIN_GROUPS}
@@ -67,7 +60,8 @@ def fit_published(matrix: Matrix, groups: pd.DataFrame, settings: TrainSettings,
         data = {split: {"data": features[chosen], "label": actual[chosen]} for split, chosen in active.items()}
         group = boost("group", parameters, data, settings.max_rounds)
     return Fit(
-        PricingModel(member.booster, group.booster, high_cost, {"recipe": settings.recipe, **origin}),
+        PricingModel(model, group.booster, high_cost, None, {"recipe": "published", **origin}),
+        predicted,
         {"member": member.parameters, "group": group.parameters},
         {"member": member.curves, "group": group.curves},
     )

@@ -14,8 +14,7 @@ from upath import UPath
 from runtime.errors import InputError
 from runtime.storage import locate, write_csv, write_parquet
 from runtime.tracking import flattened
-from training.model import PricingModel
-from training.published import Fit
+from training.model import Fit, PricingModel
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -58,12 +57,15 @@ def log_results(
     from mlflow.entities import Metric
 
     run_id, now = mlflow.active_run().info.run_id, int(time.time() * 1000)
-    boosters = {"member": fit.model.member, "group": fit.model.group}
+    boosters = {"member": fit.model.member.boosters[0], "group": fit.model.group}
     mlflow.log_params(
-        flattened(fit.parameters) | {f"{name}.rounds": each.current_iteration() for name, each in boosters.items()}
+        flattened(fit.parameters)
+        | {f"{name}.rounds": each.current_iteration() if each else 0 for name, each in boosters.items()}
     )
     scores = [
-        Metric(name.replace(".", "/"), value, now, 0) for name, value in flattened(metrics).items() if value is not None
+        Metric(name.replace(".", "/"), value, now, 0)
+        for name, value in flattened(metrics).items()
+        if isinstance(value, int | float)
     ]
     curves = [
         Metric(f"learning_curve/{name.replace('.', '_')}", loss, now, round_ + 1)
@@ -77,7 +79,7 @@ def log_results(
         for name, figure in charts.items():
             figure.savefig(str(folder / "plots" / f"{name}.png"), dpi=130)
         write_parquet(folder / "vocabulary.parquet", vocabulary)
-        gains = vocabulary.to_pandas().assign(gain=fit.model.member.feature_importance("gain"))
+        gains = vocabulary.to_pandas().assign(gain=fit.model.member.gains())
         write_csv(folder / "member_importance.csv", gains[gains.gain > 0].sort_values("gain", ascending=False))
         # The members' file stays in the workspace: MLflow is read by people who may not see patient data.
         for name in ("report.html", "metrics.json"):

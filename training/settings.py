@@ -1,9 +1,9 @@
 """The `train` section of the config."""
 
 from datetime import date
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
-from pydantic import Field, ValidatorFunctionWrapHandler, field_validator
+from pydantic import Field, ValidatorFunctionWrapHandler, field_validator, model_validator
 
 from runtime.settings import Settings
 
@@ -12,9 +12,11 @@ Parameters = dict[str, bool | int | float | str]
 
 class TrainSettings(Settings):
     renewal_date: date | Literal["per_group"] | None = None
-    recipe: Literal["published"] = "published"
+    recipe: Literal["calibrated", "published"] = "calibrated"
     seed: int = Field(default=0, ge=0, lt=2**31)
     max_rounds: int = Field(default=2_000, ge=1)
+    tune_trials: int = Field(default=0, ge=0)
+    out_of_time: bool = True
     sweep_prevalence: tuple[float, ...] = ()
     member_params: Parameters = Field(default_factory=dict)
     group_params: Parameters = Field(default_factory=dict)
@@ -39,3 +41,9 @@ class TrainSettings(Settings):
         if unknown := sorted(parameters.keys() - main_names.keys()):
             raise ValueError(f'"{unknown[0]}" is not a LightGBM parameter')
         return {main_names[name]: value for name, value in parameters.items()}
+
+    @model_validator(mode="after")
+    def _published_is_not_tuned(self) -> Self:
+        if self.tune_trials and self.recipe == "published":
+            raise ValueError("tune_trials is for the calibrated recipe; set member_params for the published one")
+        return self

@@ -1,4 +1,4 @@
-"""The member model at several prevalence thresholds, to see where more columns stop helping."""
+"""The published member model at several prevalence thresholds, to see where more columns stop helping."""
 
 from collections.abc import Sequence
 
@@ -11,7 +11,6 @@ from runtime.charts import chart
 from runtime.errors import InputError
 from runtime.progress import step
 from training.metrics import score
-from training.model import predict_members
 from training.published import fit_member_model
 from training.settings import TrainSettings
 
@@ -36,7 +35,7 @@ def sweep_prevalence(matrix: Matrix, prevalence: Floats, settings: TrainSettings
         values = matrix.values[:, np.flatnonzero(prevalence >= threshold)]
         with step(f"Sweep: prevalence {threshold}"), mlflow.start_run(run_name=f"prevalence {threshold}", nested=True):
             booster = fit_member_model(values, matrix.rows, settings).booster
-            scores = score(outcomes.assign(predicted_pmpm=predict_members(booster, values[tested])))
+            scores = score(outcomes.assign(predicted_pmpm=np.asarray(booster.predict(values[tested])).clip(0)))
             mlflow.log_params({"min_prevalence": threshold, "features": values.shape[1]})
             mlflow.log_metrics({f"member/test/{name}": value for name, value in scores.items() if value is not None})
         results.append({"min_prevalence": threshold, "features": values.shape[1], "r2": scores["r2"]})

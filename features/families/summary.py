@@ -19,6 +19,23 @@ _STATISTICS = {
     "median": "Median days a code",
     "std": "Deviation of days a code",
 }
+_SYSTEMS = {
+    "ICD9": "ICD-9 diagnoses",
+    "ICD10": "Diagnoses",
+    "ICD9PCS": "ICD-9 hospital procedures",
+    "ICD10PCS": "Hospital procedures",
+    "CPT": "Services",
+    "NDC": "Drug packages",
+    "LOINC": "Lab tests",
+    "CCSR": "Conditions",
+    "BODY": "Body systems",
+    "CMSHCC": "Medicare risk conditions",
+    "HHSHCC": "Marketplace risk conditions",
+    "ICD3": "Diagnosis categories",
+    "GEM10": "Diagnoses in ICD-10 terms",
+    "CPTSECTION": "Kinds of service",
+    "NDCPRODUCT": "Drugs",
+}
 _COUNT_BITS = 20
 
 
@@ -49,7 +66,7 @@ def _summarise(counts: Counts, system_of: Ints, systems: list[str]) -> Block:
 
 def label(what: str, scope: Scope) -> str:
     system, statistic = what.split("/")
-    return f"{_STATISTICS[statistic]} ({system})"
+    return f"{_SYSTEMS.get(system, f'{system} groups')}: {_STATISTICS[statistic].lower()}"
 
 
 FAMILY = Family(CODE_LEAVES, compute, label)

@@ -201,9 +201,8 @@ def test_labs_against_scipys_regression(rows, slice_date):
                 ]
                 if len(points) >= 3:
                     line = linregress(*zip(*points, strict=True))
-                    expected[
-                        f"{name}/{('rising' if line.slope > 0 else 'falling') if line.pvalue < 0.05 else 'flat'}/{window}"
-                    ] = 1
+                    trend = ("rising" if line.slope > 0 else "falling") if line.pvalue < 0.05 else "flat"
+                    expected[f"{name}/{trend}/{window}"] = 1
         assert found[person] == nonzero(expected)
 
 

@@ -5,14 +5,18 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from scipy import sparse
 
 from features import FeatureSettings, build_matrix, read_matrix
+from features import vocabulary as vocabulary_module
 from features.inspection import features_on
+from features.vocabulary import FEW, OVERFLOW, common_features, prevalence_parcels
 from jobs.config import load_config
 from ldm import open_records
 from runtime.errors import InputError
+from runtime.parcels import pack
 from runtime.workspace import Workspace
 from tests.dumps import CASES, write_config
 
@@ -107,3 +111,20 @@ def test_every_family_reaches_the_matrix_with_labels_and_mapped_shares(priced_bo
     assert not vocabulary.label.str.contains(r"LOINC|/(?:3m|6m|12m|all|now)$").any()
     groupers = json.loads((folder / "_manifest.json").read_text())["groupers"]
     assert groupers["ICD3"]["mapped_share"] == 1 and 0.01 < groupers["CMSHCC"]["mapped_share"] < 0.6
+
+
+def test_many_candidates_are_filtered_on_the_executors_to_the_same_columns(spark, monkeypatch):
+    counts = [
+        pa.table({"name": ["a", "b", "c", "d"], "members": [1, 5, 9, 4]}),
+        pa.table({"name": ["b", "d", "e"], "members": [5, 6, 30]}),
+    ]
+    found = []
+    for limit in (10, 3):
+        monkeypatch.setattr(vocabulary_module, "_FEW_CANDIDATES", limit)
+        parcels = [parcel for part in counts for parcel in prevalence_parcels([part])]
+        counted = spark.createDataFrame(pa.Table.from_batches(pack(parcels)))
+        collected = [parcel for parcel in parcels if parcel.kind in (FEW, OVERFLOW)]
+        found.append(common_features(counted, collected, 100, FeatureSettings(min_prevalence=0.09, max_features=3)))
+    assert [table.select(["name", "prevalence"]).to_pydict() for table in found] == [
+        {"name": ["b", "d", "e"], "prevalence": [0.1, 0.1, 0.3]}
+    ] * 2

@@ -58,3 +58,10 @@ def test_the_seven_group_features():
         ]
     )
     assert group_features(members, groups, high_cost=5000).loc["g"].tolist() == [200, 35, 40, -0.05, 9, 0.25, 0.5]
+
+
+def test_gini_of_the_small_worked_example(public_data):
+    rows = pd.read_csv(public_data / "studies" / "gini" / "tiny.csv.gz")
+    assert gini((rows.score / rows.base).to_numpy(), rows.loss.to_numpy(), rows.base.to_numpy()) == pytest.approx(
+        0.619375
+    )

@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from features import read_matrix
+from features.matrices import open_matrices
+from pricing import ActuarialSettings
+from pricing.forecast import Method, fit_forecasts
 from runtime.storage import locate
 from runtime.tracking import TrackingSettings, connected
-from training.published import fit_published
+from runtime.workspace import Workspace
 from training.settings import TrainSettings
 
 
@@ -20,16 +22,12 @@ def test_the_run_holds_parameters_curves_metrics_plots_and_the_model(priced_book
         curve = client.get_metric_history(run.info.run_id, "learning_curve/member_test")
         files = {file.path for folder in (None, "plots") for file in client.list_artifacts(run.info.run_id, folder)}
     parameters, written = run.data.params, json.loads((work / "backtest" / "metrics.json").read_text())
-    assert (parameters["member.objective"], parameters["group.objective"], parameters["ldm_version"]) == (
-        "l2",
-        "l1",
-        "0",
-    )
+    assert (parameters["member.objective"], parameters["ldm_version"]) == ("tweedie", "0")
     assert min(curve, key=lambda point: point.value).step == int(parameters["member.rounds"])
     for level in ("member", "group"):
         for metric in ("normalised_mae", "r2", "gini"):
             assert run.data.metrics[f"{level}/test/{metric}"] == pytest.approx(written[level]["test"][metric])
-    assert {"vocabulary.parquet", "report.html", "plots/member_importance.png", "plots/group_importance.png"} <= files
+    assert {"vocabulary.parquet", "report.html", "plots/member_importance.png", "plots/lift.png"} <= files
 
 
 def test_the_registered_model_loads_as_a_pyfunc_and_gives_the_quoted_predictions(priced_book):
@@ -39,7 +37,10 @@ def test_the_registered_model_loads_as_a_pyfunc_and_gives_the_quoted_predictions
         import mlflow
 
         predicted = mlflow.pyfunc.load_model("models:/claimsmith@champion").predict(rows)
-    assert predicted == pytest.approx(pd.read_parquet(work / "quotes" / "members.parquet").predicted_pmpm.to_numpy())
+    quoted = pd.read_parquet(work / "quotes" / "members.parquet")
+    # A quote then brings each group's members to the prices of its own year.
+    scale = (quoted.predicted_pmpm / predicted).groupby(quoted.group_id)
+    assert scale.min().tolist() == pytest.approx(scale.max().tolist())
 
 
 def test_mlflow_and_the_pages_hold_no_member_id_and_no_pickle(priced_book):
@@ -53,20 +54,31 @@ def test_mlflow_and_the_pages_hold_no_member_id_and_no_pickle(priced_book):
         assert not any(member.encode() in content for member in members), path
 
 
-def test_neither_the_evaluate_split_nor_leavers_move_the_member_model(priced_book):
-    folder = priced_book.parent / "work" / "matrices"
-    matrix, groups = read_matrix(folder / "train"), pd.read_parquet(folder / "train_groups.parquet")
-    settings = TrainSettings(max_rounds=30)
-    before = fit_published(matrix, groups, settings, {}).model
-    unfitted = (matrix.rows.split == "evaluate") | ~matrix.rows.renewed
-    assert (matrix.rows.split == "evaluate").any()
-    matrix.rows["target_pmpm"] = np.where(unfitted, 1e6, matrix.rows.target_pmpm)
-    groups.loc[groups.split == "evaluate", "projection_allowed"] = 1e9
-    after = fit_published(matrix, groups, settings, {}).model
-    assert (after.member.dump_model(), after.group.dump_model()) == (
-        before.member.dump_model(),
-        before.group.dump_model(),
+@pytest.mark.parametrize("recipe", ["published", "calibrated"])
+def test_the_evaluate_splits_outcomes_move_no_model_and_leavers_are_not_fitted(book_copy, recipe):
+    work = book_copy.parent / "work"
+    matrices, method = (
+        open_matrices(Workspace(work)),
+        Method(TrainSettings(recipe=recipe, max_rounds=30), ActuarialSettings(), {}),
     )
+    matrix, groups = matrices.matrix("train"), matrices.groups("train")
+
+    def fitted(unfitted):
+        matrix.rows["target_pmpm"] = np.where(unfitted, 1e6, matrix.rows.target_pmpm)
+        model = fit_forecasts(matrices, matrix, method).model
+        return (
+            [booster.dump_model() for booster in model.member.boosters],
+            model.group and model.group.dump_model(),
+            model.calibration,
+            model.rating,
+        )
+
+    before = fitted(False)
+    assert (matrix.rows.split == "evaluate").any()
+    groups.loc[groups.split == "evaluate", "projection_allowed"] = 1e9
+    groups.to_parquet(work / "matrices" / "train_groups.parquet")
+    assert fitted(matrix.rows.split == "evaluate") == before
+    assert fitted(~matrix.rows.renewed)[0] == before[0]
 
 
 def test_a_prevalence_sweep_is_nested_runs_and_a_plot(claimsmith, book_copy):

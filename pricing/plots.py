@@ -8,10 +8,11 @@ import lightgbm
 import numpy as np
 import pandas as pd
 
+from pricing.backtest import Backtest
 from runtime.charts import BLUE, GREY, ORANGE, chart, literal
-from training.backtest import Backtest
 from training.group_features import GROUP_FEATURES
-from training.published import Fit
+from training.model import Fit
+from training.signals import SIGNALS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,19 +21,38 @@ _TOP_FEATURES = 20
 
 
 def training_charts(fit: Fit, backtest: Backtest, labels: Sequence[str]) -> dict[str, "Figure"]:
-    model = fit.model
-    return {
+    model, metrics = fit.model, backtest.metrics
+    losses = {name: str(parameters["objective"]) for name, parameters in fit.parameters.items()}
+    charts = {
         "groups_predicted_and_actual": _groups(backtest.groups),
+        "lift": _lift(metrics["held_out"]["lift"]),
         "members_by_decile": _deciles(backtest.members),
-        "member_importance": _importance("Member model", model.member, labels),
-        "group_importance": _importance("Group model", model.group, list(GROUP_FEATURES.values())),
-        "member_learning_curve": _curve("Member model", "Squared error", fit.curves["member"], model.member),
-        "group_learning_curve": _curve("Group model", "Absolute error, $ PMPM", fit.curves["group"], model.group),
+        "member_importance": _importance("Member model", model.member.gains(), labels),
+        "member_learning_curve": _curve(
+            "Member model", losses["member"], fit.curves["member"], model.member.boosters[0]
+        ),
+        "group_learning_curve": _curve("Group model", losses["group"], fit.curves["group"], model.group),
     }
+    if model.group is not None:
+        names = [(GROUP_FEATURES | SIGNALS)[name] for name in model.group.feature_name()]
+        charts["group_importance"] = _importance("Group model", model.group.feature_importance("gain"), names)
+    if metrics["out_of_time"] is not None:
+        charts["lift_out_of_time"] = _lift(metrics["out_of_time"]["lift"])
+    return charts
 
 
-def _importance(title: str, booster: lightgbm.Booster, labels: Sequence[str]) -> "Figure":
-    gain = booster.feature_importance("gain")
+def _lift(lift: dict[str, list[float]]) -> "Figure":
+    figure, axes = chart("Lift", "Decile of forecast over expected", "Actual over expected")
+    for name, ratios in lift.items():
+        axes.plot(range(1, len(ratios) + 1), ratios, marker="o", label=name)
+    for height, style in [(0.95, ":"), (1, "-"), (1.05, ":")]:
+        axes.axhline(height, color=GREY, linestyle=style, linewidth=1)
+    axes.set_xticks(range(1, 11))
+    axes.legend(frameon=False)
+    return figure
+
+
+def _importance(title: str, gain: np.ndarray, labels: Sequence[str]) -> "Figure":
     top = [index for index in np.argsort(-gain, kind="stable")[:_TOP_FEATURES] if gain[index] > 0]
     figure, axes = chart(title, "Share of gain, %", height=5.2)
     axes.barh(range(len(top)), 100 * gain[top] / max(gain.sum(), 1e-300))
@@ -47,11 +67,11 @@ def _shortened(label: str) -> str:
     return textwrap.shorten(what, 48, placeholder="…") + comma + window
 
 
-def _curve(title: str, loss: str, curves: dict[str, list[float]], booster: lightgbm.Booster) -> "Figure":
-    figure, axes = chart(f"{title}: learning curve", "Round", loss)
+def _curve(title: str, loss: str, curves: dict[str, list[float]], booster: lightgbm.Booster | None) -> "Figure":
+    figure, axes = chart(f"{title}: learning curve", "Round", f"Loss ({loss})")
     for split, losses in curves.items():
         axes.plot(range(1, len(losses) + 1), losses, label=split)
-    axes.axvline(booster.current_iteration(), color=GREY, linestyle=":", label="kept")
+    axes.axvline(booster.current_iteration() if booster else 0, color=GREY, linestyle=":", label="kept")
     axes.legend(frameon=False)
     return figure
 

@@ -1,0 +1,123 @@
+"""A model and the actuarial rate, fitted on one set of matrices and applied to groups."""
+
+from dataclasses import asdict, dataclass, replace
+
+import numpy as np
+import pandas as pd
+from pydantic import TypeAdapter
+
+from features import Matrix, Periods
+from features.matrices import Matrices
+from pricing.factors import Lookup, Steps
+from pricing.rate_making import fit_rating
+from pricing.rating import Rating
+from pricing.settings import ActuarialSettings
+from runtime.arrays import Floats
+from runtime.errors import InputError
+from training import PricingModel, TrainSettings
+from training.calibrated import fit_calibrated
+from training.group_features import group_features
+from training.level import Level, TrendSettings, estimate_level, months_of, projection_midpoint
+from training.model import Fit
+from training.published import fit_published, require_groups
+from training.uncertainty import INTERVAL
+
+CONCESSION = 0.95
+# 0.08 or 8 for an 8% rise would make every concession figure wrong.
+_PLAUSIBLE_TRENDS = (0.35, 3)
+
+
+@dataclass(frozen=True)
+class Method:
+    train: TrainSettings
+    actuarial: ActuarialSettings
+    given: dict[str, Lookup | Steps]
+
+
+def periods_of(matrices: Matrices) -> Periods:
+    return Periods(**matrices.manifest["meaning"]["periods"])
+
+
+def fit_forecasts(matrices: Matrices, matrix: Matrix, method: Method) -> Fit:
+    """Fitting is about the past, so it uses the book's own trend whatever the actuary expects of the future."""
+    groups, census, periods, origin = (
+        matrices.groups("train"),
+        matrices.census("train"),
+        periods_of(matrices),
+        matrices.manifest,
+    )
+    require_groups(groups)
+    level = estimate_level(matrices.payments())
+    if method.train.recipe == "published":
+        fit = fit_published(matrix, groups, method.train, origin)
+    else:
+        fit = fit_calibrated(matrix, groups, census, periods, level, method.train, origin)
+    rating = fit_rating(census, groups, periods, level, origin["outcomes_by"], method.actuarial, method.given)
+    return replace(fit, model=replace(fit.model, rating=asdict(rating)))
+
+
+def forecast_groups(
+    model: PricingModel,
+    matrices: Matrices,
+    purpose: str,
+    members: pd.DataFrame,
+    rest_of_book: pd.DataFrame | None,
+    level: Level,
+    trend: TrendSettings,
+) -> pd.DataFrame:
+    """Every forecast for each group that has members. `members` and `rest_of_book` have `predicted_pmpm`.
+
+    `member_scale` brings a member's prediction to the prices of the group's projection period.
+    """
+    periods, future = periods_of(matrices), level.overridden(trend)
+    groups = matrices.groups(purpose)
+    groups = groups[groups.group_id.isin(members.group_id)].reset_index(drop=True)
+    census = matrices.census(purpose)
+    census = census[census.group_id.isin(groups.group_id)]
+    features = group_features(members, groups, model.high_cost).loc[groups.group_id]
+    forecasts = groups.join(
+        TypeAdapter(Rating).validate_python(model.rating).rates(census, groups, periods, future), on="group_id"
+    )
+    forecasts["experience_pmpm"] = groups.allowed / groups.member_months.where(groups.member_months > 0)
+    if not _PLAUSIBLE_TRENDS[0] < (usual := groups.carrier_trend.dropna().median()) < _PLAUSIBLE_TRENDS[1] and pd.notna(
+        usual
+    ):
+        raise InputError(
+            f"groups: carrier_trend is typically {usual:g}. Expected projected over experience PMPM, such as 1.08. "
+            "Convert it in the layout, and load again."
+        )
+    carriers = forecasts.carrier_trend * forecasts.experience_pmpm
+    forecasts["carrier_pmpm"] = carriers.where(carriers > 0)
+    forecasts["expected_pmpm"] = forecasts.carrier_pmpm.fillna(forecasts.actuarial_pmpm)
+    calibration = model.calibration
+    if calibration is None:
+        assert model.group is not None
+        price = np.maximum(np.asarray(model.group.predict(features)), 0)
+        no_range = dict.fromkeys(["low_pmpm", "high_pmpm", "concession_chance"], np.nan)
+        return forecasts.assign(
+            predicted_pmpm=price, member_mean_pmpm=features.mean_prediction.to_numpy(), member_scale=1.0, **no_range
+        )
+
+    sliced, book = months_of(groups.slice_date), pd.concat([members, rest_of_book])
+    drift: Floats = np.ones(len(groups))
+    if purpose != "train":
+        drift = calibration.drift(book.predicted_pmpm.mean(), months_of(book.slice_date).mean(), sliced)
+    inflation = level.growth(sliced - calibration.slice_month)
+    features["mean_prediction"] /= drift
+    features = features.join(calibration.signals.of(census, groups, inflation, as_fitted=purpose == "train"))
+    ahead = projection_midpoint(groups, periods) - calibration.base_month
+    growth, mean = future.growth(ahead), features.mean_prediction.to_numpy()
+    price = (
+        calibration.balance * calibration.with_joiners(mean) * calibration.correction(features, model.group) * growth
+    )
+    doubt = (groups.members.to_numpy(float), level.trend_error * np.abs(ahead) / 12)
+    return forecasts.assign(
+        predicted_pmpm=price,
+        low_pmpm=price * calibration.spread.ratio_at(INTERVAL[0], *doubt),
+        high_pmpm=price * calibration.spread.ratio_at(INTERVAL[1], *doubt),
+        concession_chance=calibration.spread.chance_under(
+            CONCESSION * forecasts.expected_pmpm.to_numpy() / price, *doubt
+        ),
+        member_mean_pmpm=mean * growth,
+        member_scale=growth / drift,
+    )

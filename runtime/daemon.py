@@ -1,0 +1,21 @@
+"""Spark's parent of Python workers, with the heavy libraries imported once, so that a new worker starts at once."""
+
+import importlib
+
+from pyspark.daemon import manager
+
+_PRELOADED = (
+    "pandas",
+    "pyarrow.compute",
+    "pyarrow.csv",
+    "pyarrow.parquet",
+    "scipy.sparse",
+    "scipy.special",
+    "pydantic",
+    "upath",
+)
+
+if __name__ == "__main__":
+    for library in _PRELOADED:
+        importlib.import_module(library)
+    manager()

@@ -1,0 +1,124 @@
+"""The calibrated recipe's member model: a Tweedie loss on capped cost, averaged over folds of groups."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import lightgbm
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from runtime.arrays import Floats, Mask
+from runtime.errors import InputError
+from runtime.progress import step
+from training.boosting import Boosted, boost
+from training.member_model import MemberModel
+from training.settings import TrainSettings
+from training.tuning import tune
+
+FOLDS = 5
+# Some 1 member in 2,000 reaches it, and their exact cost is the least predictable part of the book.
+_CAP_QUANTILE = 0.9995
+_PARAMETERS = {
+    "objective": "tweedie",
+    "tweedie_variance_power": 1.4,
+    "learning_rate": 0.04,
+    "num_leaves": 15,
+    "feature_fraction": 0.3,
+    "max_bin": 63,
+}
+_SCREENING = {"learning_rate": 0.1}
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """For each row of the matrix: fully paid PMPM at the base month's prices, and the member months behind it."""
+
+    pmpm: Floats
+    months: Floats
+    train: Mask
+    test: Mask
+
+    @property
+    def capped(self) -> Floats:
+        cost = np.maximum(self.pmpm, 0) * self.months
+        cap = np.quantile(cost[self.train], _CAP_QUANTILE) or np.inf
+        return np.minimum(cost, cap) / np.maximum(self.months, 1e-9)
+
+    def fit(
+        self, values: sparse.csr_matrix, parameters: dict[str, Any], rounds: int, train: Mask | None = None
+    ) -> Boosted:
+        capped, splits = self.capped, {"train": self.train if train is None else train, "test": self.test}
+        data = {
+            name: {"data": values[rows], "label": capped[rows], "weight": self.months[rows]}
+            for name, rows in splits.items()
+        }
+        return boost("member", parameters, data, rounds)
+
+
+@dataclass(frozen=True)
+class MemberFit:
+    model: MemberModel
+    held_out: Floats
+    first: Boosted
+
+
+def member_parameters(outcomes: Outcomes, settings: TrainSettings) -> dict[str, Any]:
+    leaf = int(np.clip(outcomes.train.sum() // 200, 5, 50))
+    return _PARAMETERS | {"min_data_in_leaf": leaf, "seed": settings.seed} | settings.member_params
+
+
+def fit_members(
+    values: sparse.csr_matrix, groups: pd.Series, splits: pd.Series, outcomes: Outcomes, settings: TrainSettings
+) -> MemberFit:
+    if not outcomes.train.any() or not (outcomes.pmpm[outcomes.train] > 0).any():
+        raise InputError("No member of the train split has any cost in the projection period. Check the dump's dates.")
+    parameters = member_parameters(outcomes, settings)
+    with step("Screen the features"):
+        # Thousands of columns are never split on, and every later fit is many times quicker without them.
+        screen = outcomes.fit(values, parameters | _SCREENING, settings.max_rounds)
+        columns = np.flatnonzero(screen.booster.feature_importance()).tolist() or [0]
+    used = values[:, columns]
+    if settings.tune_trials:
+        with step(f"Tune, {settings.tune_trials} trials"):
+            parameters |= tune(
+                lambda trial: _test_error(used, outcomes, parameters | trial, settings), parameters, settings
+            )
+    fold = _folds(groups, outcomes.train, settings.seed)
+    with step("Fit the member model"):
+        fits = [
+            outcomes.fit(
+                used,
+                parameters | {"seed": parameters["seed"] + number},
+                settings.max_rounds,
+                outcomes.train & (fold != number),
+            )
+            for number in range(fold.max() + 1)
+        ]
+    boosters: list[lightgbm.Booster] = [fit.booster for fit in fits]
+    each = np.maximum([np.asarray(booster.predict(used)) for booster in boosters], 0)
+    raw = np.where((splits == "train") & (fold >= 0), each[fold, np.arange(len(fold))], each.mean(axis=0))
+    seen = outcomes.train | outcomes.test
+    months, capped = outcomes.months[seen], outcomes.capped[seen]
+    scale, charge = (
+        capped @ months / (raw[seen] @ months),
+        max((outcomes.pmpm[seen] - capped) @ months / months.sum(), 0),
+    )
+    model = MemberModel(boosters, values.shape[1], columns, float(scale), float(charge))
+    return MemberFit(
+        model, raw * scale + charge, replace(fits[0], parameters=fits[0].parameters | {"folds": len(fits)})
+    )
+
+
+def _folds(groups: pd.Series, train: Mask, seed: int) -> np.ndarray:
+    """Whole groups, dealt out by size so that the folds are even. -1 for a group that is not trained on."""
+    sizes = groups[train].value_counts().sort_index().sample(frac=1, random_state=seed).sort_values(kind="stable")
+    return groups.map(pd.Series(np.arange(len(sizes)) % FOLDS, sizes.index)).fillna(-1).to_numpy(int)
+
+
+def _test_error(
+    values: sparse.csr_matrix, outcomes: Outcomes, parameters: dict[str, Any], settings: TrainSettings
+) -> float:
+    """Squared error, since deviances of different Tweedie powers cannot be compared."""
+    predicted = np.asarray(outcomes.fit(values, parameters, settings.max_rounds).booster.predict(values[outcomes.test]))
+    return float(np.average((predicted - outcomes.capped[outcomes.test]) ** 2, weights=outcomes.months[outcomes.test]))

@@ -1,0 +1,33 @@
+"""From a row of the matrix to a member's PMPM."""
+
+from dataclasses import dataclass
+
+import lightgbm
+import numpy as np
+from scipy import sparse
+
+from runtime.arrays import Floats
+
+
+@dataclass(frozen=True)
+class MemberModel:
+    boosters: list[lightgbm.Booster]
+    """Their mean is the prediction."""
+    width: int
+    """The vocabulary's size."""
+    columns: list[int]
+    """The columns of the matrix that the boosters were given."""
+    scale: float = 1.0
+    charge: float = 0.0
+    """PMPM for the cost that was capped out of the target."""
+
+    def predict(self, matrix: sparse.csr_matrix, threads: int = 0) -> Floats:
+        used = matrix if len(self.columns) == self.width else matrix[:, self.columns]
+        mean = np.mean([np.asarray(booster.predict(used, num_threads=threads)) for booster in self.boosters], axis=0)
+        # Squared error can dip below zero for the healthiest, which is no cost.
+        return np.maximum(mean, 0.0) * self.scale + self.charge
+
+    def gains(self) -> Floats:
+        gains = np.zeros(self.width)
+        gains[self.columns] = np.sum([booster.feature_importance("gain") for booster in self.boosters], axis=0)
+        return gains

@@ -1,0 +1,60 @@
+"""How far a group's cost may fall from its price, learnt from held-out groups."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+
+from runtime.arrays import Floats
+
+INTERVAL = (0.1, 0.9)
+_PROBABILITIES = np.linspace(0.005, 0.995, 199)
+
+
+@dataclass(frozen=True)
+class Spread:
+    """The cube root of actual over predicted is nearly normal, as it is for a gamma, and allows a cost of zero.
+
+    Its variance is `shared + own / members ** power`. What skew remains is kept, as quantiles.
+    """
+
+    shared: float
+    own: float
+    power: float
+    quantiles: list[float]
+
+    def _deviation(self, members: Floats, trend_error: Floats | float) -> Floats:
+        return np.sqrt(self.shared + self.own / members**self.power + (np.asarray(trend_error) / 3) ** 2)
+
+    def ratio_at(self, probability: float, members: Floats, trend_error: Floats | float) -> Floats:
+        deviation = self._deviation(members, trend_error)
+        return (
+            np.maximum(_centre(deviation) + deviation * np.interp(probability, _PROBABILITIES, self.quantiles), 0) ** 3
+        )
+
+    def chance_under(self, ratio: Floats, members: Floats, trend_error: Floats | float) -> Floats:
+        deviation = self._deviation(members, trend_error)
+        return np.interp((np.cbrt(ratio) - _centre(deviation)) / deviation, self.quantiles, _PROBABILITIES)
+
+
+def _centre(deviation: Floats) -> Floats:
+    """Where the cube root sits when the ratio itself averages one."""
+    return np.maximum(1 - deviation**2, 0)
+
+
+def fit_spread(ratio: Floats, members: Floats) -> Spread:
+    root = np.cbrt(np.maximum(ratio, 0))
+
+    def deviation(parameters: Floats) -> Floats:
+        return np.sqrt(np.exp(parameters[0]) + np.exp(parameters[1]) / members ** parameters[2])
+
+    def loss(parameters: Floats) -> float:
+        # Laplace's likelihood, not the normal's, so that one catastrophic year does not set every width.
+        spread = deviation(parameters)
+        return float(np.mean(np.log(spread) + np.sqrt(2) * np.abs(root - _centre(spread)) / spread))
+
+    best = minimize(loss, [-8.0, -1.0, 0.8], method="Nelder-Mead", bounds=[(-14, 0), (-10, 3), (0.5, 1)]).x
+    standard = (root - _centre(deviation(best))) / deviation(best)
+    # Weibull's positions give a new group, rather than these, the stated chance.
+    quantiles = np.quantile(standard, _PROBABILITIES, method="weibull")
+    return Spread(float(np.exp(best[0])), float(np.exp(best[1])), float(best[2]), quantiles.tolist())
