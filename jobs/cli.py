@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from jobs.options import Conf, Folder, Overrides, Seed
 from runtime.errors import InputError, UserError
 
 if TYPE_CHECKING:
@@ -27,14 +28,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-Conf = Annotated[str, typer.Argument(metavar="CONF", help="The YAML config file.")]
-Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write to.")]
-Overrides = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Override a config key. May be repeated."),
-]
 Members = Annotated[int, typer.Option(min=1, help="People in the book.")]
-Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same book.")]
 MemberIds = Annotated[list[str], typer.Option("--member", metavar="ID...", help="One or more values of person_id.")]
 
 

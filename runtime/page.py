@@ -1,10 +1,13 @@
 """The report page: one offline HTML file, in which whatever the data says stays text."""
 
 import base64
+import hashlib
 import io
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from importlib.resources import files
+from typing import TYPE_CHECKING, Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from upath import UPath
@@ -24,12 +27,28 @@ class Table:
 
 
 @dataclass(frozen=True)
+class Widget:
+    """A part that the reader can work: `NAME.html`, `NAME.css` and `NAME.js` in a package's `templates/`.
+
+    The three files are fixed text. `data` reaches the script as JSON, through `Page.data(NAME)` in `page.js`.
+    """
+
+    package: str
+    name: str
+    data: Any
+
+    def source(self, suffix: str) -> str:
+        return _packaged(self.package, f"{self.name}.{suffix}")
+
+
+@dataclass(frozen=True)
 class Section:
     title: str
     text: str = ""
     table: Table | None = None
     charts: Sequence[tuple[str, "Figure"]] = ()
     """Each with the words that stand in for it."""
+    widget: Widget | None = None
 
 
 @dataclass(frozen=True)
@@ -40,13 +59,30 @@ class Page:
     sections: Sequence[Section] = ()
 
 
-def _image(figure: "Figure") -> str:
+def _image(chart: "Figure") -> str:
     picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=130)
+    chart.savefig(picture, format="png", dpi=130)
     return "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()
 
 
+def _packaged(package: str, name: str) -> str:
+    return (files(package) / "templates" / name).read_text(encoding="utf-8")
+
+
 def write_page(path: UPath, page: Page) -> None:
+    widgets = [section.widget for section in page.sections if section.widget]
+    script = "".join([_packaged("runtime", "page.js"), *(each.source("js") for each in widgets)]) if widgets else ""
     environment = Environment(loader=PackageLoader("runtime"), autoescape=True, undefined=StrictUndefined)
     environment.filters["image"] = _image
-    path.write_text(environment.get_template("page.html").render(page=page), encoding="utf-8")
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    # The browser runs the script that has this digest, and no other.
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    html = environment.get_template("page.html").render(page=page, widgets=widgets, script=script, digest=digest)
+    path.write_bytes(html.encode())
+
+
+def figure(value: float | None, pattern: str = ".3f") -> str:
+    """A number for a table, or a dash for none. A pattern may start with a dollar sign."""
+    if value is None or math.isnan(value):
+        return "-"
+    return "$" * pattern.startswith("$") + format(value, pattern.removeprefix("$"))
