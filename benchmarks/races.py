@@ -18,9 +18,7 @@ from benchmarks.targets import BARE_LOAD, FEMR, FULL, LOAD, RAW, SPARK_SQL
 from jobs.build_features import build_features
 from jobs.build_ldm import build_ldm
 from jobs.config import load_config
-from ldm import open_records
 from runtime.progress import say
-from runtime.workspace import Workspace
 
 
 @dataclass
@@ -56,8 +54,6 @@ def race_features(spark: SparkSession, conf: Path, repeats: int, femr: Path | No
     """`femr` is its interpreter. A warm-up leaves it out, since each of its runs is a new process."""
     raw, full = load_config(conf, [*RAW_COUNTS, QUOTE_EVERYONE]), load_config(conf, [QUOTE_EVERYONE])
     build_ldm(spark, full)
-    # Delta reads a table's log once a session, which would be charged to whichever contender came first.
-    open_records(Workspace(full.workspace)).data_files(spark)
     rivals = _cleared(conf.parent / "rivals")
     for repeat in range(repeats):
         with results.timing(RAW):

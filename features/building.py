@@ -38,7 +38,7 @@ from features.vocabulary import (
 from ldm import Records
 from runtime.arrays import day_number, filled, whole
 from runtime.errors import InputError
-from runtime.parcels import PARCEL_SCHEMA, Parcel, collect, kept, of_kind, unpack
+from runtime.parcels import Parcel, collect, kept, map_batches, of_kind, unpack
 from runtime.progress import step
 from runtime.storage import write_json, write_parquet
 from runtime.workspace import MANIFEST
@@ -185,4 +185,4 @@ def _write_rows(counted: DataFrame, vocabulary: pa.Array, folder: UPath, purpose
 
     for kind in kinds:
         (folder / kind).mkdir(parents=True)
-    of_kind(counted, "names", *kinds).mapInArrow(work, PARCEL_SCHEMA).toArrow()
+    map_batches(of_kind(counted, "names", *kinds), work).toArrow()

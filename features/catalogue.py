@@ -42,8 +42,13 @@ class Catalogue:
 
     def map_codes_of(self, history: History) -> "CodeMap":
         codes, memory = history.codes, _memory(self)
-        lookups = self.groupers or self.exclude
-        found = [memory.groups_of(what) for what in codes.whats.to_pylist()] if lookups else [()] * len(codes.whats)
+        if not (self.groupers or self.exclude):
+            none = np.zeros(0, np.int64)
+            ungrouped = Links(np.zeros(len(codes.system), np.int64), none)
+            return CodeMap(
+                np.ones(len(codes.system), bool), ungrouped, pa.array([], pa.string()), none, Links(none, none), []
+            )
+        found = [memory.groups_of(what) for what in codes.whats.to_pylist()]
         lengths = np.array([len(groups or ()) for groups in found], np.int64)
         used, target = np.unique(
             np.array([group for groups in found for group in groups or ()], np.int64), return_inverse=True

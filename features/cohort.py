@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from features.history import CATEGORIES, History
 from features.member_months import member_months
 from features.schedule import Schedule, split_of
-from runtime.arrays import Floats, Ints, Mask, add_months, as_dates, filled, run_ends
+from runtime.arrays import Floats, Ints, Mask, add_months, as_dates, days_at, filled, run_ends
 
 _RECENT_MONTHS = 4
 
@@ -25,14 +25,20 @@ class Cohort:
     """A row for each member and group in either period, leavers and joiners too, with no member id."""
 
 
+def _covered_claims(history: History) -> tuple[Ints, Ints, Ints, Ints, Floats]:
+    """The group of each, its slot by segment and category, its two days and its cents."""
+    covered = np.flatnonzero(history.claim_segment >= 0)
+    segment = history.claim_segment[covered]
+    slots = segment * len(CATEGORIES) + history.category[covered]
+    served, known_on, cents = history.served[covered], history.known_on[covered], history.cents[covered]
+    return history.segment_group[segment], slots, served, known_on, cents
+
+
 def select_cohort(history: History, schedule: Schedule, outcomes_by: int | None = None) -> Cohort:
     """With `outcomes_by`, the last day of payments to count, it is a training cohort with splits and targets."""
     segments, group = history.segments, history.segment_group
     days = schedule.days(history.groups)
-    covered = np.flatnonzero(history.claim_segment >= 0)
-    claim_segment = history.claim_segment[covered]
-    claim_group = group[claim_segment]
-    served, known_on, cents = history.served[covered], history.known_on[covered], history.cents[covered]
+    claim_group, slots, served, known_on, cents = history.shared(_covered_claims)
 
     def covers(day: Ints) -> Mask:
         return (segments.start <= day[group]) & (day[group] <= segments.end)
@@ -41,13 +47,13 @@ def select_cohort(history: History, schedule: Schedule, outcomes_by: int | None 
         start, end = np.maximum(segments.start, first[group]), np.minimum(segments.end, last[group])
         return member_months(start, end, schedule.periods.enrolled_on_day)
 
-    slots = claim_segment * len(CATEGORIES) + history.category[covered]
-
     def cost(first: Ints, last: Ints, known_by: Ints) -> Floats:
         """For each segment, a column a category."""
-        first, last, known_by = (day.astype(np.int32)[claim_group] for day in (first, last, known_by))
-        counted = (served >= first) & (served <= last) & (known_on <= known_by)
-        return np.bincount(slots, cents * counted, len(group) * len(CATEGORIES)).reshape(-1, len(CATEGORIES)) * 1.0
+        first, last, known_by = (days_at(day, claim_group) for day in (first, last, known_by))
+        counted = np.flatnonzero((served >= first) & (served <= last) & (known_on <= known_by))
+        return (
+            np.bincount(slots[counted], cents[counted], len(group) * len(CATEGORIES)).reshape(-1, len(CATEGORIES)) * 1.0
+        )
 
     recent = np.maximum(add_months(days.slice + 1, -_RECENT_MONTHS), days.experience_start)
     costs = {"": cost(days.experience_start, days.slice, days.slice)}

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from features.view import CodeDays, View, distinct_days
-from runtime.arrays import Floats, Ints, run_starts
+from runtime.arrays import Ints, run_starts
 
 FINE_GROUPERS = ("GEM10", "ICD3")
 """Nearly as fine as the raw codes, so they are counted but get no features of other kinds."""
@@ -19,7 +19,7 @@ class Counts:
     whats: pa.Array
     row: Ints
     key: Ints
-    days: Floats
+    days: Ints
     """A column for each window, and then one for all history."""
     last_day: Ints
 
@@ -28,7 +28,7 @@ def _count(view: View, whats: pa.Array, events: CodeDays) -> Counts:
     first = run_starts(events.row, events.code)
     starts, slots = np.flatnonzero(first), len(view.scope.windows) + 1
     slot = (np.cumsum(first, dtype=np.int32) - 1) * np.int32(slots) + view.window_of(events.row, events.day)
-    days = np.bincount(slot, minlength=len(starts) * slots).reshape(-1, slots).astype(np.float64)
+    days = np.bincount(slot, minlength=len(starts) * slots).reshape(-1, slots)
     for window in range(1, slots):
         days[:, window] += days[:, window - 1]
     last = np.append(starts[1:], len(first))[: len(starts)] - 1

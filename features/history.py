@@ -19,6 +19,7 @@ from runtime.arrays import (
     filled,
     fingerprint,
     flatten,
+    last_bytes,
     month_number,
     month_start,
     present,
@@ -48,6 +49,8 @@ BASE_LEAVES = (
 KIND_LEAVES = ("claims.place_type",)
 CODED_LEAVES = ("claims.terms.code", "terms.code")
 CODE_LEAVES = ("claims.resource_id", *CODED_LEAVES, "terms.date")
+
+_SIEVE_BITS, _SCATTER = 20, np.uint64(0x9E3779B97F4A7C15)
 
 
 @dataclass(frozen=True)
@@ -127,10 +130,15 @@ class History(Sharing):
     @cached_property
     def reversible(self) -> tuple[Ints, Ints, Floats]:
         """The claim rows of every line that has a negative row: the rows, their lines and their allowed cents."""
-        cents = self._cents("allowed_amount")
+        cents = self.cents if self.cost_basis == "allowed" else self._cents("allowed_amount")
         negative = np.flatnonzero(cents < 0)
         ids = self.claims.field("resource_id")
-        rows = np.flatnonzero(filled(pc.is_in(ids, ids.take(negative).drop_null()), False))
+        # Ids are dear to compare, so a sieve on their last bytes goes first.
+        slots = last_bytes(ids) * _SCATTER >> np.uint64(64 - _SIEVE_BITS)
+        sieve = np.zeros(1 << _SIEVE_BITS, bool)
+        sieve[slots[negative]] = True
+        rows = np.flatnonzero(sieve[slots.view(np.int64)])
+        rows = rows[filled(pc.is_in(ids.take(rows), ids.take(negative).drop_null()), False)]
         _, line = np.unique(fingerprint(self.claim_member[rows], ids.take(rows)), return_inverse=True)
         return rows, line, cents[rows]
 

@@ -48,6 +48,8 @@ def compute_features(view: View, dtype: type = np.float32) -> Features:
         for name in view.scope.families
         for block in FAMILIES[name].compute(view)
     ]
+    if len(parts) == 1:
+        return parts[0]
     return Features(
         pa.concat_arrays([part.names for part in parts]),
         sparse.hstack([part.matrix for part in parts], "csr"),

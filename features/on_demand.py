@@ -29,7 +29,7 @@ from ldm.patients import positions
 from ldm.store import BatchWork, scan_frame
 from runtime.arrays import Ints, filled, whole
 from runtime.errors import InputError
-from runtime.parcels import PARCEL_SCHEMA, Parcel, collect, kept, of_kind, pack, unpack
+from runtime.parcels import Parcel, collect, kept, map_batches, of_kind, pack, unpack
 from runtime.spark import spark_session
 from runtime.tables import Formats, RefusedValue, convert
 from runtime.workspace import Workspace
@@ -65,8 +65,8 @@ def build_matrix(
                     "name"
                 ].to_pylist()
             columns = pa.array(names, pa.string())
-            blocks = of_kind(counted, "names", "rows").mapInArrow(
-                lambda batches: pack(projected(unpack(batches), columns)), PARCEL_SCHEMA
+            blocks = map_batches(
+                of_kind(counted, "names", "rows"), lambda batches: pack(projected(unpack(batches), columns))
             )
             tables = [parcel.table for parcel in collect(blocks, "rows")]
     served = np.concatenate([np.zeros(0, np.int64), *(table["request"].to_numpy() for table in tables)])

@@ -15,9 +15,11 @@ def payments_of(history: History, first_day: int, known_by: int, enrolled_on_day
     """Covered claims and member months in the whole months between the days. A table's first column is its key."""
     first, after = int(month_number(np.array(first_day - 1))) + 1, int(month_number(np.array(known_by + 1)))
     starts = month_start(np.arange(first, after + 1))
-    counted = (history.claim_segment >= 0) & (history.served >= starts[0]) & (history.known_on < starts[-1])
+    counted = np.flatnonzero(
+        (history.claim_segment >= 0) & (history.served >= starts[0]) & (history.known_on < starts[-1])
+    )
     month_of = np.repeat(np.arange(after - first), np.diff(starts))
-    served, paid = (month_of[days[counted] - starts[0]] for days in (history.served, history.known_on))
+    served, paid = (month_of.take(days.take(counted) - starts[0]) for days in (history.served, history.known_on))
     months = after - first
     cents = np.bincount((history.category[counted] * months + served) * months + paid, history.cents[counted])
     cell = np.flatnonzero(cents)

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -25,6 +26,7 @@ class TooFewGroups(InputError):
     pass
 
 
+@lru_cache(maxsize=100_000)
 def split_of(group: str) -> str:
     """70:20:10 by a hash of the id alone, so a group stays in its split as the book changes."""
     tenth = int.from_bytes(hashlib.sha256(group.encode()).digest()[:8]) * 10 >> 64

@@ -9,7 +9,7 @@ import numpy as np
 from features.catalogue import Catalogue, CodeMap
 from features.history import History, Sharing
 from ldm.coverage import OPEN_END
-from runtime.arrays import Ints, Mask, add_months, filled
+from runtime.arrays import Ints, Mask, add_months, days_at, filled
 
 _FOREVER_MONTHS = 2_400
 
@@ -42,7 +42,8 @@ class Events:
     day: Ints
 
     def where(self, keep: Mask) -> "Events":
-        return Events(self.source[keep], self.row[keep], self.day[keep])
+        kept = np.flatnonzero(keep)
+        return Events(self.source.take(kept), self.row.take(kept), self.day.take(kept))
 
 
 class View(Sharing):
@@ -58,17 +59,18 @@ class View(Sharing):
         return len(self.members)
 
     def _visible(self, member: Ints, served: Ints, known_on: Ints) -> Events:
-        # A member outside the view has row -1, which picks the day on which nothing was known.
-        row = self.row_of[member]
-        last, first = (np.append(days, -2 * OPEN_END).astype(np.int32) for days in (self.slice_days, self.first_days))
-        source = np.flatnonzero((known_on <= last[row]) & (served >= first[row]))
-        return Events(source, row[source], served[source])
+        row = self.row_of.take(member)
+        last, first = (
+            days_at(days if len(self) else np.zeros(1, int), row) for days in (self.slice_days, self.first_days)
+        )
+        source = np.flatnonzero((row >= 0) & (known_on <= last) & (served >= first))
+        return Events(source, row.take(source), served.take(source))
 
     def window_of(self, row: Ints, day: Ints) -> Ints:
         """The shortest window that holds each day. One past the last means none does."""
         window = np.zeros(len(row), np.int8)
         for start in self.window_starts:
-            window += day < start.astype(np.int32)[row]
+            window += day < days_at(start, row)
         return window
 
     @cached_property
@@ -91,12 +93,11 @@ class View(Sharing):
     @cached_property
     def claim_terms(self) -> Events:
         claims, claim = self.standing_claims, self.history.claim_terms[1]
-        position = np.full(len(self.history.served), -1, np.int32)
-        position[claims.source] = np.arange(len(claims.source))
-        position = position[claim]
-        source = np.flatnonzero(position >= 0)
-        position = position[source]
-        return Events(source, claims.row[position], claims.day[position])
+        row = np.full(len(self.history.served), -1, np.int32)
+        row[claims.source] = claims.row
+        row = row.take(claim)
+        source = np.flatnonzero(row >= 0)
+        return Events(source, row.take(source), self.history.shared(_claim_term_days).take(source))
 
     @cached_property
     def own_terms(self) -> Events:
@@ -119,6 +120,10 @@ class View(Sharing):
         return self.history.shared(self.scope.catalogue.map_codes_of)
 
 
+def _claim_term_days(history: History) -> Ints:
+    return history.served.take(history.claim_terms[1])
+
+
 @dataclass(frozen=True)
 class CodeDays:
     """Each day on which a member had a code, once, in order of row, code and day."""
@@ -133,7 +138,11 @@ def distinct_days(row: Ints, code: Ints, day: Ints) -> CodeDays:
         return CodeDays(row, code, day)
     first = int(day.min())
     day_bits, code_bits = (int(day.max()) - first).bit_length(), int(code.max()).bit_length()
-    keys = ((row.astype(np.int64) << code_bits) | code) << day_bits | (day - first)
+    keys = row.astype(np.int64)
+    keys <<= code_bits
+    keys |= code
+    keys <<= day_bits
+    keys |= day - first
     keys.sort()
     keys = keys[np.concatenate([[True], keys[1:] != keys[:-1]])]
     return CodeDays(

@@ -15,7 +15,7 @@ from ldm.assembly import GONE
 from ldm.schema import RECORD
 from ldm.store import RECORDS_A_BATCH, Load, Records, groups_file, open_records, versions
 from runtime.errors import InputError
-from runtime.parcels import PARCEL_SCHEMA, contents, of_kind, unpack
+from runtime.parcels import contents, map_batches, of_kind, unpack
 from runtime.spark import session_settings
 from runtime.storage import remove, spark_path, write_parquet
 from runtime.workspace import Workspace
@@ -76,6 +76,6 @@ def _create(built: DataFrame, load: Load, path: UPath) -> None:
         remove(stray)
     if others := [entry.name for entry in path.iterdir() if not entry.name.startswith(("_", "."))]:
         raise InputError(f"{path} has no Delta log, but holds {others[0]}. Move the folder away, and load again.")
-    of_kind(built, "records").mapInArrow(write, PARCEL_SCHEMA).toArrow()
+    map_batches(of_kind(built, "records"), write).toArrow()
     quoted = spark_path(path).replace("`", "``")
     built.sparkSession.sql(f"CONVERT TO DELTA parquet.`{quoted}` NO STATISTICS")

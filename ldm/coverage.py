@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from runtime.arrays import Ints, ranges, run_starts
+from runtime.arrays import Ints, ranges, run_ends, run_starts
 
 OPEN_END = 400_000
 """The day number that stands for a span with no end."""
@@ -30,8 +30,17 @@ class Segments:
         """The segment that covers each member on each day, or -1."""
         if not len(self.member):
             return np.full(len(member), -1)
-        found = np.searchsorted(member_day(self.member, self.start), member_day(member, day), "right") - 1
-        return np.where((found >= 0) & (self.member[found] == member) & (self.end[found] >= day), found, -1)
+        # Most days fall in the member's last segment, which needs no search.
+        last = np.full(max(self.member.max(), member.max(initial=0)) + 1, -1)
+        ends = np.flatnonzero(run_ends(self.member))
+        last[self.member[ends]] = ends
+        found = last.take(member)
+        earlier = np.flatnonzero((found >= 0) & (day < self.start.take(found)))
+        opens = member_day(self.member, self.start)
+        before = np.searchsorted(opens, member_day(member[earlier], day[earlier]), "right") - 1
+        found[earlier] = np.where(self.member[before] == member[earlier], before, -1)
+        found[self.end.take(found) < day] = -1
+        return found
 
 
 def resolve_spans(member: Ints, start: Ints, end: Ints) -> Segments:

@@ -19,7 +19,7 @@ from ldm.plan import Plan
 from ldm.schema import RECORD
 from ldm.store import Records
 from runtime.arrays import filled, fingerprint
-from runtime.parcels import PARCEL_SCHEMA, Parcel, map_tasks, of_kind, pack, share_out, unpack
+from runtime.parcels import PARCEL_SCHEMA, Parcel, map_batches, map_tasks, of_kind, pack, share_out, unpack
 from runtime.storage import csv_text
 from runtime.tables import Split, TableFile, cut_into_splits
 
@@ -90,8 +90,8 @@ def _renamed(spark: SparkSession, tasks: list[list[Piece]], buckets: int) -> Dat
 
 def _computed(spark: SparkSession, tasks: list[list[Piece]], buckets: int) -> DataFrame:
     pieces = {piece.number: piece for task in tasks for piece in task}
-    return evaluate(spark, tasks).mapInArrow(
-        lambda batches: pack(take_in(by_piece(batches, pieces), buckets)), PARCEL_SCHEMA
+    return map_batches(
+        evaluate(spark, tasks), lambda batches: pack(take_in(by_piece(batches, pieces), buckets)), PARCEL_SCHEMA
     )
 
 
@@ -106,8 +106,10 @@ def read_stored(spark: SparkSession, stored: Records, buckets: int) -> DataFrame
 
 def build_records(parcels: DataFrame, buckets: int, groups: pa.Table, snapshot: Snapshot) -> DataFrame:
     addressed = parcels.where(~parcels.kind.isin("ledger", "quarantine", "groups"))
-    return addressed.repartitionById(buckets, "bucket").mapInArrow(
-        lambda batches: pack(assemble(unpack(batches), groups, snapshot)), PARCEL_SCHEMA
+    return map_batches(
+        addressed.repartitionById(buckets, "bucket"),
+        lambda batches: pack(assemble(unpack(batches), groups, snapshot)),
+        PARCEL_SCHEMA,
     )
 
 
@@ -140,4 +142,4 @@ def write_quarantine(
     if groups := [parcel.table for parcel in on_driver if parcel.kind == "quarantine"]:
         write("groups.csv", groups)
     if rows := ledger.total("quarantined"):
-        of_kind(parcels, "quarantine").coalesce(rows // 500_000 + 1).mapInArrow(work, PARCEL_SCHEMA).count()
+        map_batches(of_kind(parcels, "quarantine").coalesce(rows // 500_000 + 1), work).count()

@@ -16,14 +16,15 @@ from pydantic import BaseModel
 from pyspark.sql import DataFrame, SparkSession
 from upath import UPath
 
+from ldm.delta_log import actions, commits, plain_files
 from ldm.schema import FORMAT_VERSION
 from runtime.errors import InputError
-from runtime.parcels import PARCEL_SCHEMA, Parcel, map_tasks, pack, share_out
-from runtime.storage import locate, read_parquet, spark_path
+from runtime.parcels import PARCEL_SCHEMA, Parcel, map_batches, map_tasks, pack, share_out
+from runtime.storage import locate, open_bytes, read_parquet, spark_path
 from runtime.workspace import Workspace, require_format
 
 RECORDS_A_BATCH = 16_000
-_TASK_BYTES = 64 << 20
+_TASK_BYTES = 128 << 20
 
 BatchWork = Callable[[Iterable[pa.RecordBatch]], Iterable[Parcel]]
 
@@ -61,9 +62,15 @@ class Records:
     def groups(self) -> pa.Table:
         return read_parquet(groups_file(self.path, self.load))
 
+    @cached_property
+    def _plain_files(self) -> list[str] | None:
+        return plain_files(self.path, self.version)
+
     def data_files(self, spark: SparkSession) -> dict[str, int | None]:
         """Each file's size, or None once it has been vacuumed."""
-        files = sorted(unquote(re.sub("^file:/+", "/", uri)) for uri in self.frame(spark).inputFiles())
+        files = self._plain_files
+        if files is None:
+            files = sorted(unquote(re.sub("^file:/+", "/", uri)) for uri in self.frame(spark).inputFiles())
         sizes = {entry["name"]: entry["size"] for entry in self.path.fs.ls(self.path.path, detail=True)}
         return {file: sizes.get(locate(file).path) for file in files}
 
@@ -72,7 +79,7 @@ class Records:
 
         Those under `coded` may arrive as dictionaries, which is how parquet holds them.
         """
-        if not _is_plain_parquet(spark, self.path, self.version, self.load.id):
+        if self._plain_files is None and not _is_plain_parquet(spark, self.path, self.version, self.load.id):
             # Someone has turned on deletion vectors or the like, which only Delta's own reader applies.
             return scan_frame(self.frame(spark), leaves, work)
         files = self.data_files(spark)
@@ -92,13 +99,13 @@ def _is_plain_parquet(spark: SparkSession, path: UPath, version: int, load_id: s
 
 def scan_frame(records: DataFrame, leaves: Sequence[str], work: BatchWork) -> DataFrame:
     columns = dict.fromkeys(leaf.partition(".")[0] for leaf in leaves)
-    return records.select(*columns).mapInArrow(lambda batches: pack(work(batches)), PARCEL_SCHEMA)
+    return map_batches(records.select(*columns), lambda batches: pack(work(batches)))
 
 
 def _read_leaves(paths: Sequence[str], leaves: Sequence[str], coded: Sequence[str]) -> Iterator[pa.RecordBatch]:
     """Straight from the files that Delta listed: the JVM would build every nested row only to hand it over."""
     for path in paths:
-        with locate(path).open("rb") as stream:
+        with open_bytes(locate(path)) as stream:
             metadata = pq.read_metadata(stream)
             stored = [metadata.schema.column(index).path for index in range(metadata.num_columns)]
             file = pq.ParquetFile(stream, metadata=metadata, read_dictionary=_under(stored, coded))
@@ -118,9 +125,7 @@ def groups_file(table: UPath, load: Load) -> UPath:
 
 
 def versions(workspace: Workspace) -> list[int]:
-    log = workspace / "ldm" / "_delta_log"
-    names = [file.name for file in log.iterdir()] if log.exists() else []
-    return sorted(int(name[:20]) for name in names if re.fullmatch(r"\d{20}\.json", name))
+    return commits(workspace / "ldm")
 
 
 def find_records(workspace: Workspace, version: int | None = None) -> Records | None:
@@ -133,10 +138,9 @@ def find_records(workspace: Workspace, version: int | None = None) -> Records | 
     version = known[-1] if version is None else version
     # Compaction and erasure add versions to a load without being loads.
     for earlier in (number for number in reversed(known) if number <= version):
-        with (path / "_delta_log" / f"{earlier:020}.json").open("rb") as actions:
-            commit: dict[str, Any] = next(
-                (json.loads(line)["commitInfo"] for line in actions if b'"commitInfo"' in line), {}
-            )
+        commit: dict[str, Any] = next(
+            (each["commitInfo"] for each in actions(path, earlier) if "commitInfo" in each), {}
+        )
         if commit.get("operation") == "RESTORE" and commit["operationParameters"].get("version") is not None:
             restored = open_records(workspace, int(commit["operationParameters"]["version"]))
             return Records(path, version, restored.load)

@@ -20,6 +20,7 @@ Hashes = NDArray[np.uint64]
 _EPOCH = date(1970, 1, 1)
 # Looking a day up is many times quicker than calendar arithmetic. The table runs to 2106.
 _TABLE_DAYS = 50_000
+_TABLE_MONTHS = _TABLE_DAYS // 30
 
 
 def day_number(day: date) -> int:
@@ -42,7 +43,14 @@ def _month_table() -> Ints:
     return np.arange(_TABLE_DAYS).astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
 
 
+@cache
+def _month_start_table() -> Ints:
+    return np.arange(_TABLE_MONTHS).astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
+
+
 def month_start(months: Ints) -> Ints:
+    if months.size > _TABLE_MONTHS / 100 and months.min() >= 0 and months.max() < _TABLE_MONTHS:
+        return _month_start_table()[months]
     return months.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
 
 
@@ -51,6 +59,12 @@ def add_months(days: Ints, months: int) -> Ints:
     month = month_number(days)
     same_day = month_start(month + months) + (days - month_start(month))
     return np.minimum(same_day, month_start(month + months + 1) - 1)
+
+
+def days_at(days: Ints, index: Ints) -> Ints:
+    """`days[index]` for a comparison: where all the days are equal, as slice dates often are, just the one."""
+    days = days.astype(np.int32)
+    return days[:1] if (days == days[:1]).all() and len(days) else days.take(index)
 
 
 def whole(array: pa.Array | pa.ChunkedArray) -> pa.Array:
@@ -136,7 +150,20 @@ def run_ends(*keys: NDArray[Any]) -> Mask:
 
 def occurrence(keys: NDArray[Any]) -> Ints:
     """0 the first time that a key appears, 1 the second time, and so on."""
+    if (keys[1:] > keys[:-1]).all():
+        return np.zeros(len(keys), np.int64)
     return pd.Series(keys).groupby(keys, sort=False).cumcount().to_numpy()
+
+
+def last_bytes(text: pa.Array) -> Hashes:
+    """Each string's last eight bytes as a number, or 0 for a shorter one."""
+    text = text.cast(pa.string())
+    if not len(text) or text.buffers()[2] is None or text.buffers()[2].size < 8:
+        return np.zeros(len(text), np.uint64)
+    _, offsets, data = text.buffers()
+    ends = np.frombuffer(offsets, np.int32, len(text) + 1, 4 * text.offset)
+    words = np.ndarray(data.size - 7, np.uint64, data, strides=(1,))
+    return words[np.maximum(ends[1:] - 8, 0)] * (np.diff(ends) >= 8)
 
 
 def fingerprint(*arrays: pa.Array | pa.ChunkedArray | NDArray[Any]) -> Hashes:

@@ -1,5 +1,6 @@
 """Spark's parent of Python workers, with the heavy libraries imported once, so that a new worker starts at once."""
 
+import gc
 import importlib
 
 from pyspark.daemon import manager
@@ -18,4 +19,6 @@ _PRELOADED = (
 if __name__ == "__main__":
     for library in _PRELOADED:
         importlib.import_module(library)
+    # Or every full collection in a worker walks, and so copies, all that was imported.
+    gc.freeze()
     manager()

@@ -4,6 +4,8 @@ The JVM pays for every field of every row that it shuffles or caches. A parcel i
 many rows the table inside holds.
 """
 
+import sys
+import zipimport
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -45,6 +47,24 @@ def unpack(batches: Iterable[pa.RecordBatch]) -> Iterator[Parcel]:
             yield Parcel(kind.as_py(), table, bucket.as_py())
 
 
+def map_batches(
+    frame: DataFrame,
+    work: Callable[[Iterable[pa.RecordBatch]], Iterable[pa.RecordBatch]],
+    schema: Any = PARCEL_SCHEMA,
+) -> DataFrame:
+    """`mapInArrow`, leaving the worker quick to start its next task."""
+
+    def run(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        yield from work(batches)
+        # Before each task Spark has every cached zip importer read its archive's index again: half a second in
+        # all, up to Python 3.12. An importer that is dropped is made again if an import needs it.
+        for path, importer in list(sys.path_importer_cache.items()):
+            if isinstance(importer, zipimport.zipimporter):
+                del sys.path_importer_cache[path]
+
+    return frame.mapInArrow(run, schema)
+
+
 def map_tasks(
     spark: SparkSession,
     tasks: Sequence[Task],
@@ -58,7 +78,7 @@ def map_tasks(
             for number in batch.column(0).to_pylist():
                 yield from work(tasks[number])
 
-    return spark.range(len(tasks), numPartitions=max(1, len(tasks))).mapInArrow(run, schema)
+    return map_batches(spark.range(len(tasks), numPartitions=max(1, len(tasks))), run, schema)
 
 
 @contextmanager
@@ -87,7 +107,7 @@ def contents(parcels: DataFrame, kinds: Sequence[str], schema: Any) -> DataFrame
         for parcel in unpack(batches):
             yield from parcel.table.to_batches()
 
-    return of_kind(parcels, *kinds).mapInArrow(rows, schema)
+    return map_batches(of_kind(parcels, *kinds), rows, schema)
 
 
 def share_out(items: Sequence[Task], sizes: Sequence[int], target: int) -> list[list[Task]]:

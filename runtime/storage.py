@@ -51,6 +51,11 @@ def write_json(path: UPath, value: Any) -> None:
     path.write_text(json.dumps(value, indent=2, default=str, allow_nan=False) + "\n", encoding="utf-8")
 
 
+def open_bytes(path: UPath) -> Any:
+    """For Arrow to read. A local file is read without a copy through Python."""
+    return pa.memory_map(str(path)) if is_local(path) else path.open("rb")
+
+
 def read_parquet(path: UPath, columns: list[str] | None = None) -> pa.Table:
     return pq.read_table(path.path, columns=columns, filesystem=None if is_local(path) else path.fs)
 

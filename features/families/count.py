@@ -11,8 +11,10 @@ from features.view import View
 
 
 def compute(view: View) -> Iterator[Block]:
-    for counts in (view.shared(code_counts), view.shared(group_counts)):
-        yield Block(counts.whats, view.scope.windows, counts.row, counts.key, np.log1p(counts.days[:, :-1]))
+    for count in (code_counts, group_counts) if view.scope.catalogue.groupers else (code_counts,):
+        counts = view.shared(count)
+        logs = np.log1p(np.arange(counts.days.max(initial=0) + 1))
+        yield Block(counts.whats, view.scope.windows, counts.row, counts.key, logs.take(counts.days[:, :-1]))
 
 
 FAMILY = Family(CODE_LEAVES, compute, lambda what, scope: scope.catalogue.label(what))

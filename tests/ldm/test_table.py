@@ -7,11 +7,13 @@ from pathlib import Path
 from pyspark.sql.types import ArrayType, StructType
 
 from ldm import open_records, stages
+from ldm.delta_log import plain_files
 from ldm.layout import load_layout
 from ldm.merging import Snapshot
 from ldm.plan import list_dump, plan_load
 from ldm.schema import GROUPS
 from ldm.settings import SourceSettings
+from runtime.storage import locate
 from runtime.workspace import Workspace
 from tests.dumps import CASES, load_folder, write_config
 
@@ -59,3 +61,15 @@ def test_the_report_agrees_with_sparks_own_reading_of_the_dump(spark, priced_boo
             count,
             float(allowed),
         )
+
+
+def test_the_log_is_read_as_delta_reads_it(spark, tmp_path):
+    table = locate(tmp_path / "a table")
+    spark.range(4, numPartitions=2).write.format("delta").save(str(table))
+    spark.sql(f"DELETE FROM delta.`{table}` WHERE id = 0")
+    for version in (0, 1):
+        listed = spark.read.format("delta").option("versionAsOf", version).load(str(table)).inputFiles()
+        assert plain_files(table, version) == sorted(str(table / uri.rpartition("/")[2]) for uri in listed)
+    assert plain_files(table, 0) != plain_files(table, 1)
+    (table / "_delta_log" / f"{0:020}.json").unlink()
+    assert plain_files(table, 1) is None
