@@ -96,7 +96,7 @@ def show(results: dict[str, dict[str, Any]]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.accuracy", description=__doc__)
     parser.add_argument("--members", type=int, default=100_000)
-    parser.add_argument("--seeds", type=int, nargs="+", default=[101, 102, 103], help="development used 1 and 2")
+    parser.add_argument("--seeds", type=int, nargs="+", default=[101, 102, 103], help="development used 1")
     parser.add_argument("--folder", type=Path, default=Path("bench"), help="for the books and accuracy.json")
     given = parser.parse_args()
     books = {}

@@ -12,7 +12,8 @@ from jobs.config import Config
 from ldm import Records, open_records
 from runtime.workspace import Workspace
 
-QUOTE_EVERYONE = "quote.renewal_date=2025-01-01"
+# Every contender builds the same rows: one training slice, and everyone quoted.
+SAME_ROWS = ("quote.renewal_date=2025-01-01", "train.second_slice=false")
 RAW_COUNTS = ("features.families=[count]", "features.groupers.built_in=[]", "features.exclude=[]")
 
 

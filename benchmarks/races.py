@@ -11,7 +11,7 @@ from pyspark.sql import SparkSession
 
 from benchmarks.agreement import read_rival, require_same_counts, require_same_records, require_same_shared_counts
 from benchmarks.bare_load import load_bare
-from benchmarks.counting import QUOTE_EVERYONE, RAW_COUNTS, read_ours
+from benchmarks.counting import RAW_COUNTS, SAME_ROWS, read_ours
 from benchmarks.femr_rival import count_with_femr, prepare_femr
 from benchmarks.spark_sql import count_with_spark_sql
 from benchmarks.targets import BARE_LOAD, FEMR, FULL, LOAD, RAW, SPARK_SQL
@@ -52,7 +52,7 @@ def race_loads(spark: SparkSession, conf: Path, repeats: int, results: Results) 
 
 def race_features(spark: SparkSession, conf: Path, repeats: int, femr: Path | None, results: Results) -> None:
     """`femr` is its interpreter. A warm-up leaves it out, since each of its runs is a new process."""
-    raw, full = load_config(conf, [*RAW_COUNTS, QUOTE_EVERYONE]), load_config(conf, [QUOTE_EVERYONE])
+    raw, full = load_config(conf, [*RAW_COUNTS, *SAME_ROWS]), load_config(conf, SAME_ROWS)
     build_ldm(spark, full)
     rivals = _cleared(conf.parent / "rivals")
     for repeat in range(repeats):

@@ -21,7 +21,7 @@ periods:
 
 features:
   windows: [3m, 6m, 12m, all]
-  families: [count, summary, revenue, lab, cost, coverage, demographic, recency, spend, supply, monthly, inpatient, risk]
+  families: [count, summary, revenue, lab, cost, coverage, demographic, recency, spend, supply, monthly, inpatient, risk, price]
   exclude: [default]      # code patterns that reach no feature; `default` is family history and genetics
   groupers:
     built_in: [CCS, CCSR, BODY, CMSHCC, HHSHCC, ICD3, CPTSECTION, NDCPRODUCT, GEM10]
@@ -38,6 +38,7 @@ train:
   seed: 0
   max_rounds: 2000        # early stopping usually ends well before this
   tune_trials: 0          # Optuna trials for the member model
+  second_slice: true      # also train on an earlier slice date, if the history allows
   out_of_time: true       # back-test a year earlier too, if the history allows; doubles the work
   sweep_prevalence: []    # thresholds to compare, such as [0.1, 0.01, 0.001]
   member_params: {}       # LightGBM parameters, such as {num_leaves: 63}

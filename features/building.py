@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -17,6 +18,7 @@ from upath import UPath
 from features.code_usage import described_codes, descriptions, mapped_codes, mapped_shares
 from features.cohort import select_cohort
 from features.experience import add_up, group_figures, require_cost_basis
+from features.families.price import visit_fees
 from features.history import CODED_LEAVES, History
 from features.kernel import compute_features, leaves_for, views
 from features.matrices import FORMAT_VERSION, VOCABULARY
@@ -53,14 +55,23 @@ def count_features(batches: Iterable[pa.RecordBatch], request: Request) -> Itera
         for kind, table in payments_of(history, *days, request.scope.enrolled_on_day).items():
             sums[kind].append(table)
         for purpose, schedule in request.schedules.items():
-            cohort = select_cohort(history, schedule, day_number(request.outcomes_by) if purpose == "train" else None)
-            if purpose != "reference":
+            has_target = purpose in ("train", "second")
+            cohort = select_cohort(history, schedule, day_number(request.outcomes_by) if has_target else None)
+            if purpose == "train":
+                held_out = cohort.members[filled(pc.not_equal(cohort.rows["split"], "train"), False)]
+            if purpose == "second":
+                trained_on = filled(pc.and_(pc.equal(cohort.rows["split"], "train"), cohort.rows["renewed"]), False)
+                cohort = cohort.only(trained_on & ~np.isin(cohort.members, held_out))
+            if purpose in ("train", "quote"):
                 yield Parcel(f"{purpose}_census", cohort.census)
             sums[f"{purpose} groups"].append(cohort.groups)
             rows_by_group = cohort.rows.group_by("group_id", use_threads=False).aggregate([([], "count_all")])
             sums[f"{purpose} rows"].append(rows_by_group.select(["group_id", "count_all"]))
-            for positions, view in views(history, cohort.members, cohort.slice_days, request.scope):
+            for positions, view in views(history, cohort.members, cohort.slice_days, request.scope_of(purpose)):
                 features, rows = compute_features(view), cohort.rows.take(positions)
+                if "price" in request.scope.families:
+                    visits, log_fees = view.shared(visit_fees)
+                    rows = rows.append_column("visits", [visits]).append_column("log_fees", [log_fees])
                 if purpose == "train":
                     fitted = filled(pc.equal(rows["split"], "train"), False)
                     sums["prevalence"].append(members_by_feature(features, fitted))

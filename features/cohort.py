@@ -1,6 +1,6 @@
 """Who a group covers on its slice date, and what the group and each of them cost before and after."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -23,6 +23,9 @@ class Cohort:
     """This batch's part of each group's sums."""
     census: pa.Table
     """A row for each member and group in either period, leavers and joiners too, with no member id."""
+
+    def only(self, rows: Mask) -> "Cohort":
+        return replace(self, members=self.members[rows], slice_days=self.slice_days[rows], rows=self.rows.filter(rows))
 
 
 def _covered_claims(history: History) -> tuple[Ints, Ints, Ints, Ints, Floats]:

@@ -41,7 +41,7 @@ def as_csr(rows: pa.Table | pa.RecordBatch, columns: int) -> sparse.csr_matrix:
 
 @dataclass(frozen=True)
 class Matrices:
-    """What one build wrote. A purpose is `train`, `quote` or `reference`."""
+    """What one build wrote. A purpose is `train`, `second`, `quote` or `reference`."""
 
     folder: UPath
     manifest: dict[str, Any]

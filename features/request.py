@@ -20,17 +20,25 @@ from features.settings import Periods
 from features.view import Scope
 from runtime.progress import warn
 
+_LEAST_SHIFT = 3
+
 
 @dataclass(frozen=True)
 class Request:
     schedules: dict[str, Schedule]
-    """`train` and `quote`; and `reference`, the rest of the book, when only some groups are quoted."""
+    """`train` and `quote`. `reference` is the rest of the book when only some groups are quoted, and `second` an
+    earlier slice of the training split."""
     history_start: date
     known_by: date
     """The last day that completion and trend may see."""
     outcomes_by: date
     """The last day of payments that a target counts."""
     scope: Scope
+    second_lookback: int | None = None
+
+    def scope_of(self, purpose: str) -> Scope:
+        """The second slice has less history, so its members look like people who joined later."""
+        return replace(self.scope, lookback_months=self.second_lookback) if purpose == "second" else self.scope
 
 
 def plan_request(
@@ -59,6 +67,20 @@ def plan_request(
         schedules["reference"] = Schedule(periods, by_group=dict.fromkeys(others, max(due.values())))
     scope = scope_for(common_lookback(book, *schedules.values()))
     return Request(schedules, book.history_start, known.as_of, outcomes.as_of, scope)
+
+
+def with_second_slice(request: Request, book: Book) -> Request:
+    """The training slice again, as far back as the history allows, for the further months of outcomes."""
+    train = request.schedules["train"]
+    months = min(common_lookback(book, train) - train.periods.experience_months, train.periods.projection_months)
+    # Only the months covered tell a model that a short history is not a healthy one.
+    if months < _LEAST_SHIFT or "coverage" not in request.scope.families:
+        return request
+    shift = relativedelta(months=months)
+    by_group = {group: day - shift for group, day in train.by_group.items()}
+    second = Schedule(train.periods, train.everyone and train.everyone - shift, by_group)
+    lookback = min(common_lookback(book, second), request.scope.months("all"))
+    return replace(request, schedules=request.schedules | {"second": second}, second_lookback=lookback)
 
 
 def earlier_request(book: Book, request: Request, scope_for: Callable[[int], Scope]) -> Request | None:

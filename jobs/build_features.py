@@ -7,7 +7,7 @@ from pyspark.sql import SparkSession
 
 from features.building import build_matrices
 from features.matrices import EARLIER
-from features.request import earlier_request, plan_request
+from features.request import earlier_request, plan_request, with_second_slice
 from features.schedule import TooFewGroups
 from jobs.config import Config
 from ldm import open_records
@@ -28,6 +28,8 @@ def build_features(
             warn(f"source.as_of is after the data's last month ({records.load.data_end}); later months count as free.")
         request = plan_request(book, config.periods, config.train.renewal_date, config.quote.renewal_date, config.scope)
         earlier = earlier_request(book, request, config.scope) if config.train.out_of_time else None
+        if config.train.second_slice:
+            request, earlier = with_second_slice(request, book), earlier and with_second_slice(earlier, book)
         origin = {"as_of": str(book.as_of), "config": config.recorded()}
         with workspace.publish("matrices") as folder:
             manifest = build_matrices(spark, records, request, config.features, folder, origin, vet_groups)

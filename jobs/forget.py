@@ -17,7 +17,7 @@ _OUTPUTS = {
     "load_refused/quarantine": ("*.csv", "person_id", "the next `claimsmith build-ldm`"),
     **{
         f"matrices/{name}": ("*.parquet", "member_id", "`claimsmith build-features`")
-        for name in ("train", "quote", "reference", "earlier/train", "earlier/quote")
+        for name in ("train", "second", "quote", "reference", "earlier/train", "earlier/second", "earlier/quote")
     },
     "backtest": ("members.parquet", "member_id", "`claimsmith train`, on new matrices"),
     "quotes": ("members.parquet", "member_id", "`claimsmith quote`, on new matrices"),

@@ -51,7 +51,9 @@ def fit_forecasts(matrices: Matrices, matrix: Matrix, method: Method) -> Fit:
     if method.train.recipe == "published":
         fit = fit_published(matrix, groups, method.train, origin)
     else:
-        fit = fit_calibrated(matrix, groups, census, periods, level, method.train, origin)
+        wanted = method.train.second_slice and origin["rows"].get("second")
+        second = (matrices.matrix("second"), matrices.groups("second")) if wanted else None
+        fit = fit_calibrated(matrix, groups, census, periods, level, method.train, origin, second)
     rating = fit_rating(census, groups, periods, level, origin["outcomes_by"], method.actuarial, method.given)
     return replace(fit, model=replace(fit.model, rating=asdict(rating)))
 
@@ -104,7 +106,7 @@ def forecast_groups(
         drift = calibration.drift(book.predicted_pmpm.mean(), months_of(book.slice_date).mean(), sliced)
     inflation = level.growth(sliced - calibration.slice_month)
     features["mean_prediction"] /= drift
-    features = features.join(calibration.signals.of(census, groups, inflation, as_fitted=purpose == "train"))
+    features = features.join(calibration.signals.of(census, members, groups, inflation, as_fitted=purpose == "train"))
     ahead = projection_midpoint(groups, periods) - calibration.base_month
     growth, mean = future.growth(ahead), features.mean_prediction.to_numpy()
     price = (

@@ -1,20 +1,11 @@
-"""Spark's parent of Python workers, with the heavy libraries imported once, so that a new worker starts at once."""
+"""Spark's parent of Python workers, with the kernels already imported, so that a new worker starts at once."""
 
 import gc
 import importlib
 
 from pyspark.daemon import manager
 
-_PRELOADED = (
-    "pandas",
-    "pyarrow.compute",
-    "pyarrow.csv",
-    "pyarrow.parquet",
-    "scipy.sparse",
-    "scipy.special",
-    "pydantic",
-    "upath",
-)
+_PRELOADED = ("features.building", "ldm.stages")
 
 if __name__ == "__main__":
     for library in _PRELOADED:

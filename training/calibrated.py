@@ -39,11 +39,13 @@ def member_outcomes(rows: pd.DataFrame, to_base: pd.Series) -> Outcomes:
     return Outcomes(pmpm.to_numpy(), rows.member_months.to_numpy(), train, test)
 
 
-def to_base_prices(groups: pd.DataFrame, periods: Periods, level: Level, outcomes_by: str) -> pd.Series:
+def to_base_prices(
+    groups: pd.DataFrame, periods: Periods, level: Level, outcomes_by: str, base_month: float
+) -> pd.Series:
     """For each group, what turns its projection's payments so far into full cost at the base month's prices."""
     midpoint = projection_midpoint(groups, periods)
     paid = projection_paid_share(groups, periods, level, outcomes_by)
-    return pd.Series(level.growth(midpoint.mean() - midpoint) / paid, groups.group_id)
+    return pd.Series(level.growth(base_month - midpoint) / paid, groups.group_id)
 
 
 def fit_calibrated(
@@ -54,16 +56,20 @@ def fit_calibrated(
     level: Level,
     settings: TrainSettings,
     origin: dict[str, Any],
+    second: tuple[Matrix, pd.DataFrame] | None = None,
 ) -> Fit:
-    rows, to_base = matrix.rows, to_base_prices(groups, periods, level, origin["outcomes_by"])
+    """`second` is an earlier slice of the training split, and its groups. Only the member model learns from it."""
+    rows, base_month = matrix.rows, float(projection_midpoint(groups, periods).mean())
+    slice_month = float(months_of(rows.slice_date).mean())
+    to_base = to_base_prices(groups, periods, level, origin["outcomes_by"], base_month)
     outcomes = member_outcomes(rows, to_base)
-    members = fit_members(matrix.values, rows.group_id, rows.split, outcomes, settings)
+    slices = [(matrix, outcomes)]
+    if second is not None:
+        its_base = to_base_prices(second[1], periods, level, origin["outcomes_by"], base_month)
+        slices.append((second[0], member_outcomes(second[0].rows, its_base)))
+    members = fit_members(slices, settings)
     rows = rows.assign(predicted_pmpm=members.held_out)
     high_cost = float(rows.experience_cost[rows.split == "train"].quantile(HIGH_COST_QUANTILE))
-    base_month, slice_month = (
-        float(projection_midpoint(groups, periods).mean()),
-        float(months_of(rows.slice_date).mean()),
-    )
     with step("Fit the group model"):
         features = group_features(rows, groups, high_cost)
         seen = (
@@ -73,8 +79,8 @@ def fit_calibrated(
             .reset_index(drop=True)
         )
         inflation = level.growth(months_of(seen.slice_date) - slice_month)
-        signals = fit_signals(census, seen, inflation)
-        features = features.loc[seen.group_id].join(signals.of(census, seen, inflation, as_fitted=True))
+        signals = fit_signals(census, rows, seen, inflation)
+        features = features.loc[seen.group_id].join(signals.of(census, rows, seen, inflation, as_fitted=True))
         ratio, weight = _steadied_ratio(rows, outcomes, seen)
         train = (seen.split == "train").to_numpy()
         coefficients = _signal_coefficients(features[list(SIGNALS)].to_numpy(), ratio, weight, train)

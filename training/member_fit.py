@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from features import Matrix
 from runtime.arrays import Floats, Mask
 from runtime.errors import InputError
 from runtime.progress import step
@@ -68,9 +69,14 @@ def member_parameters(outcomes: Outcomes, settings: TrainSettings) -> dict[str, 
     return _PARAMETERS | {"min_data_in_leaf": leaf, "seed": settings.seed} | settings.member_params
 
 
-def fit_members(
-    values: sparse.csr_matrix, groups: pd.Series, splits: pd.Series, outcomes: Outcomes, settings: TrainSettings
-) -> MemberFit:
+def fit_members(slices: list[tuple[Matrix, Outcomes]], settings: TrainSettings) -> MemberFit:
+    """All the slices are fitted on. The first sets the level, and the held-out predictions are for its rows."""
+    latest, its_outcomes = slices[0]
+    values = sparse.vstack([matrix.values for matrix, _ in slices], "csr") if len(slices) > 1 else latest.values
+    groups = pd.concat([matrix.rows.group_id for matrix, _ in slices], ignore_index=True)
+    outcomes = Outcomes(
+        *(np.concatenate(parts) for parts in zip(*(vars(each).values() for _, each in slices), strict=True))
+    )
     if not outcomes.train.any() or not (outcomes.pmpm[outcomes.train] > 0).any():
         raise InputError("No member of the train split has any cost in the projection period. Check the dump's dates.")
     parameters = member_parameters(outcomes, settings)
@@ -96,8 +102,9 @@ def fit_members(
             for number in range(fold.max() + 1)
         ]
     boosters: list[lightgbm.Booster] = [fit.booster for fit in fits]
+    fold, used, outcomes = fold[: len(latest.rows)], used[: len(latest.rows)], its_outcomes
     each = np.maximum([np.asarray(booster.predict(used)) for booster in boosters], 0)
-    raw = np.where((splits == "train") & (fold >= 0), each[fold, np.arange(len(fold))], each.mean(axis=0))
+    raw = np.where((latest.rows.split == "train") & (fold >= 0), each[fold, np.arange(len(fold))], each.mean(axis=0))
     seen = outcomes.train | outcomes.test
     months, capped = outcomes.months[seen], outcomes.capped[seen]
     scale, charge = (

@@ -16,6 +16,7 @@ class TrainSettings(Settings):
     seed: int = Field(default=0, ge=0, lt=2**31)
     max_rounds: int = Field(default=2_000, ge=1)
     tune_trials: int = Field(default=0, ge=0)
+    second_slice: bool = True
     out_of_time: bool = True
     sweep_prevalence: tuple[float, ...] = ()
     member_params: Parameters = Field(default_factory=dict)

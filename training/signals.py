@@ -1,6 +1,7 @@
-"""What a group's past says beyond its members' own records: its own cost, and that of its state and industry.
+"""What a group's past says beyond its members' own records.
 
-Each is actual over age-sex expected cost in a low layer, where prices and habits show and chance does not swamp them.
+Its own routine cost, and that of its state and industry, are actual over age-sex expected cost in a low layer, where
+prices and habits show and chance does not swamp them. Its fees for office visits show prices alone.
 """
 
 from dataclasses import dataclass
@@ -15,11 +16,13 @@ SIGNALS = {
     "own": "The group's own routine cost",
     "state": "Routine cost in its state",
     "industry_code": "Routine cost in its industry",
+    "fees": "Its providers' fees",
 }
 _CLASSES = ("state", "industry_code")
 _LAYER_QUANTILE = 0.85
 # The member months that earn half credibility. A fitted coefficient scales each signal, so these set only the shape.
 _HALF_WEIGHT = {"own": 2_400, "state": 12_000, "industry_code": 12_000}
+_HALF_WEIGHT_VISITS = 10
 _AGE_CELLS = 20
 
 
@@ -32,8 +35,11 @@ class Signals:
     """For each state and industry: actual cost, expected cost and member months."""
     contributors: list[str]
     """The groups in those sums."""
+    usual_log_fee: float | None
 
-    def of(self, census: pd.DataFrame, groups: pd.DataFrame, inflation: Floats, *, as_fitted: bool) -> pd.DataFrame:
+    def of(
+        self, census: pd.DataFrame, members: pd.DataFrame, groups: pd.DataFrame, inflation: Floats, *, as_fitted: bool
+    ) -> pd.DataFrame:
         """`inflation` is each group's prices over the training period's. `as_fitted` marks that very period."""
         deflator = pd.Series(inflation, groups.group_id).reindex(census.group_id).to_numpy()
         own = _totals(census, _in_layer(census, self.layer_pmpm, deflator), self.expected_pmpm, groups)
@@ -42,10 +48,16 @@ class Signals:
             sums = np.array([self.classes[name].get(key, [0.0] * 3) for key in groups[name].fillna("")])
             counted = (groups.group_id.isin(self.contributors) & groups[name].notna()).to_numpy() & as_fitted
             signals[name] = _credible(sums - own * counted[:, None], _HALF_WEIGHT[name])
+        visits, log_fees = _fees(members, groups, inflation)
+        signals["fees"] = (
+            0 * visits
+            if self.usual_log_fee is None
+            else (log_fees - visits * self.usual_log_fee) / (visits + _HALF_WEIGHT_VISITS)
+        )
         return pd.DataFrame(signals, index=groups.group_id)
 
 
-def fit_signals(census: pd.DataFrame, groups: pd.DataFrame, inflation: Floats) -> Signals:
+def fit_signals(census: pd.DataFrame, members: pd.DataFrame, groups: pd.DataFrame, inflation: Floats) -> Signals:
     census = census[census.group_id.isin(groups.group_id) & (census.months > 0)]
     deflator = pd.Series(inflation, groups.group_id).reindex(census.group_id).to_numpy()
     pmpm = census[list(CATEGORIES)].sum(axis=1) / census.months / deflator
@@ -59,7 +71,15 @@ def fit_signals(census: pd.DataFrame, groups: pd.DataFrame, inflation: Floats) -
     classes = {
         name: {key: row.tolist() for key, row in totals.groupby(groups[name]).sum().iterrows()} for name in _CLASSES
     }
-    return Signals(layer, expected, classes, groups.group_id.tolist())
+    visits, log_fees = (each.sum() for each in _fees(members, groups, inflation))
+    return Signals(layer, expected, classes, groups.group_id.tolist(), float(log_fees / visits) if visits else None)
+
+
+def _fees(members: pd.DataFrame, groups: pd.DataFrame, inflation: Floats) -> tuple[Floats, Floats]:
+    """Each group's office visits, and the sum of the logs of their fees. None, without the `price` family."""
+    sums = members.reindex(columns=["visits", "log_fees"], fill_value=0.0).groupby(members.group_id).sum()
+    visits, log_fees = sums.reindex(groups.group_id, fill_value=0.0).to_numpy().T
+    return visits, log_fees - visits * np.log(inflation)
 
 
 def _cells(census: pd.DataFrame) -> np.ndarray:

@@ -8,6 +8,7 @@ from features.families import (
     inpatient,
     lab,
     monthly,
+    price,
     recency,
     revenue,
     risk,
@@ -31,4 +32,5 @@ FAMILIES: dict[str, Family] = {
     "monthly": monthly.FAMILY,
     "inpatient": inpatient.FAMILY,
     "risk": risk.FAMILY,
+    "price": price.FAMILY,
 }

@@ -257,3 +257,19 @@ def test_labels_read_as_words():
     scope = FeatureSettings().scope(None, None, "allowed")
     assert label("count/ICD10/I509/6m", scope) == "Heart failure, unspecified, last 6 months"
     assert label("cost/primary_care/all", scope) == "Primary care cost, all history"
+
+
+@settings(max_examples=15)
+@given(medical_claims(), late_days)
+def test_the_usual_fee_is_the_geometric_mean_of_the_years_charged_visits(claims, slice_date):
+    claims = [row | {"hcpcs_code": row["hcpcs_code"] or "99214"} for row in claims]
+    found = computed("price", slice_date, medical_claim=claims)
+    for person in PEOPLE:
+        fees = [
+            row["allowed_amount"] / {"99213": 1, "99214": 1.41}[row["hcpcs_code"]]
+            for row in standing(claims, person, slice_date)
+            if row["hcpcs_code"] != "27447"
+            and row["allowed_amount"] > 0
+            and row["claim_start_date"] >= window_start(slice_date, "12m")
+        ]
+        assert found[person] == nonzero({"price/office_visit/12m": statistics.geometric_mean(fees) if fees else 0})

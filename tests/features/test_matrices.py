@@ -12,6 +12,7 @@ from scipy import sparse
 from features import FeatureSettings, build_matrix, read_matrix
 from features import vocabulary as vocabulary_module
 from features.inspection import features_on
+from features.matrices import open_matrices
 from features.vocabulary import FEW, OVERFLOW, common_features, prevalence_parcels
 from jobs.config import load_config
 from ldm import open_records
@@ -128,3 +129,17 @@ def test_many_candidates_are_filtered_on_the_executors_to_the_same_columns(spark
     assert [table.select(["name", "prevalence"]).to_pydict() for table in found] == [
         {"name": ["b", "d", "e"], "prevalence": [0.1, 0.1, 0.3]}
     ] * 2
+
+
+def test_the_second_slice_is_earlier_looks_back_less_and_holds_nobody_who_is_held_out(priced_book):
+    matrices = open_matrices(Workspace(priced_book.parent / "work"))
+    first, second = matrices.matrix("train"), matrices.matrix("second")
+    assert (set(map(str, first.rows.slice_date)), set(map(str, second.rows.slice_date))) == (
+        {"2023-04-30"},
+        {"2022-08-31"},
+    )
+    months = first.names.index("coverage/months/all")
+    assert (first.values[:, months].max(), second.values[:, months].max()) == (20, 12)
+    held_out = first.rows[first.rows.split != "train"]
+    assert not second.rows.group_id.isin(held_out.group_id).any()
+    assert not second.rows.member_id.isin(held_out.member_id).any()
