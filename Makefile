@@ -7,7 +7,7 @@ ARGS ?=
 
 BIN := .venv/bin
 READY := .venv/.ready
-JOBS := build-ldm build-features train quote run experience inspect maintain forget ui
+JOBS := build-ldm build-features train quote run monthly explain what-if experience inspect maintain forget ui
 
 .PHONY: help setup java demo synthesize init $(JOBS) export-meds bench bench-accuracy test lint lock
 .DEFAULT_GOAL := help

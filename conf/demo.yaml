@@ -61,6 +61,14 @@ actuarial:                # the rate beside the model (docs/actuarial.md). Read 
 quote:
   renewal_date: null      # default: each group's next renewal, where its slice date has passed
   model_version: null     # default: the model with the alias `champion`
+  green_below: 1.0        # the trend ratio under which the light is green (docs/renewals.md)
+  red_from: 1.05
+  concession: 0.05        # suggested for a green group
+  tolerance: 0.05         # a group further than this from the carrier's own figures is held
+  min_driver_members: 5   # a clinical driver that fewer members carry is folded into a wider one
+
+monthly:
+  freeze_months: 3        # how long the cycle keeps the champion's vocabulary; 0 refits it each month
 
 tracking:
   uri: null               # default: MLFLOW_TRACKING_URI, else SQLite in the workspace

@@ -17,7 +17,7 @@ from upath import UPath
 
 from features.code_usage import described_codes, descriptions, mapped_codes, mapped_shares
 from features.cohort import select_cohort
-from features.experience import add_up, group_figures, require_cost_basis
+from features.experience import add_up, dates_of, group_figures, require_cost_basis
 from features.families.price import visit_fees
 from features.history import CODED_LEAVES, History
 from features.kernel import compute_features, leaves_for, views
@@ -92,8 +92,12 @@ def build_matrices(
     folder: UPath,
     origin: dict[str, Any],
     vet_groups: Callable[[pd.DataFrame], None],
+    vocabulary: pa.Table | None = None,
 ) -> dict[str, Any]:
-    """Fill `folder`, and return its manifest. `vet_groups` may refuse the training groups before much is spent."""
+    """Fill `folder`, and return its manifest. `vet_groups` may refuse the training groups before much is spent.
+
+    Given a vocabulary, none is fitted.
+    """
     require_cost_basis(records, request.scope.cost_basis)
     counted = records.scan(
         spark, leaves_for(request.scope), lambda batches: count_features(batches, request), CODED_LEAVES
@@ -122,9 +126,10 @@ def build_matrices(
                 "in the training split. Check that eligibility has a group_id, and covers that date."
             )
         with step("Fit the vocabulary"):
-            common = common_features(counted, small, int(by_split["train"]), settings)
-            catalogue = replace(request.scope.catalogue, descriptions=descriptions(_tables(small, "described")))
-            vocabulary = labelled(common, replace(request.scope, catalogue=catalogue))
+            if vocabulary is None:
+                common = common_features(counted, small, int(by_split["train"]), settings)
+                catalogue = replace(request.scope.catalogue, descriptions=descriptions(_tables(small, "described")))
+                vocabulary = labelled(common, replace(request.scope, catalogue=catalogue))
         if not len(vocabulary):
             raise InputError(f"No feature reaches features.min_prevalence, {settings.min_prevalence}. Lower it.")
         with step("Write the matrices"):
@@ -132,6 +137,7 @@ def build_matrices(
     write_parquet(folder / VOCABULARY, vocabulary)
     for purpose, figures in groups.items():
         write_parquet(folder / f"{purpose}_groups.parquet", pa.Table.from_pandas(figures.drop(columns="rows")))
+    write_parquet(folder / "due_groups.parquet", pa.Table.from_pandas(_due_groups(request.schedules["quote"], records)))
     payments = payments_table(*(add_up(_tables(small, kind)) for kind in ("payments", "exposure")))
     write_parquet(folder / "payments.parquet", pa.Table.from_pandas(payments))
     meaning = {"periods": request.schedules["train"].periods.model_dump(), **request.scope.described()}
@@ -161,15 +167,26 @@ def _tables(parcels: list[Parcel], kind: str) -> list[pa.Table]:
 def _groups(small: list[Parcel], purpose: str, schedule: Schedule, records: Records) -> pd.DataFrame:
     figures = group_figures(_tables(small, f"{purpose} groups"), schedule)
     rows = add_up(_tables(small, f"{purpose} rows")).to_pandas().set_index("group_id").count_all
+    return _with_listing(figures.assign(rows=rows.reindex(figures.group_id, fill_value=0).to_numpy()), records)
+
+
+def _due_groups(schedule: Schedule, records: Records) -> pd.DataFrame:
+    """With those that have no experience, which no scan of claims would find."""
+    names = sorted(records.groups["group_id"].to_pylist() if schedule.everyone else schedule.by_group)
+    return _with_listing(
+        pd.DataFrame({"group_id": pd.Series(names, dtype=object), **dates_of(names, schedule)}), records
+    )
+
+
+def _with_listing(figures: pd.DataFrame, records: Records) -> pd.DataFrame:
     listed = records.groups.to_pandas().set_index("group_id").reindex(figures.group_id).reset_index()
-    # The carrier's figure is for the renewal beside it, and says nothing of another year's.
+    # The carrier's figures are for the renewal beside them, and say nothing of another year's.
     same_renewal = listed.renewal_date.isna() | (listed.renewal_date == figures.renewal_date)
     return figures.assign(
-        rows=rows.reindex(figures.group_id, fill_value=0).to_numpy(),
         group_name=listed.group_name.astype("string").fillna(listed.account_name.astype("string")),
         state=listed.state.astype("string").fillna(listed.account_state.astype("string")),
         industry_code=listed.industry_code.astype("string").fillna(listed.account_industry.astype("string")),
-        carrier_trend=listed.carrier_trend.where(same_renewal),
+        **{name: listed[name].where(same_renewal) for name in listed.columns if name.startswith("carrier_")},
     )
 
 

@@ -1,6 +1,8 @@
 """Each group's members, member months and cost: the figures that insurer and pricer must agree on."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import starmap
 
 import numpy as np
 import pandas as pd
@@ -12,7 +14,7 @@ from features.history import BASE_LEAVES, History
 from features.schedule import Schedule
 from ldm import Records
 from runtime.errors import InputError
-from runtime.parcels import Parcel, collect
+from runtime.parcels import Parcel, unpack
 
 _MAX_UNPAID_SHARE = 0.05
 
@@ -25,24 +27,51 @@ def require_cost_basis(records: Records, cost_basis: str) -> None:
         )
 
 
-def add_up(parts: Sequence[pa.Table]) -> pa.Table:
+def add_up(parts: Sequence[pa.Table], keys: int = 1) -> pa.Table:
+    """Sums of the other columns, by the first `keys`."""
     names = parts[0].schema.names
-    sums = (
-        pa.concat_tables(parts).group_by(names[0], use_threads=False).aggregate([(name, "sum") for name in names[1:]])
-    )
-    return sums.select([names[0], *(f"{name}_sum" for name in names[1:])]).rename_columns(names)
+    grouped = pa.concat_tables(parts).group_by(names[:keys], use_threads=False)
+    sums = grouped.aggregate([(name, "sum") for name in names[keys:]])
+    return sums.select([*names[:keys], *(f"{name}_sum" for name in names[keys:])]).rename_columns(names)
+
+
+def scan_sums(
+    spark: SparkSession,
+    records: Records,
+    leaves: Sequence[str],
+    sums_of: Callable[[pa.RecordBatch], Iterable[tuple[str, pa.Table]]],
+    keys: Mapping[str, int],
+    coded: Sequence[str] = (),
+) -> dict[str, pa.Table]:
+    """Each kind of table that `sums_of` yields, added up over the records by its `keys`, or else its first column."""
+
+    def added(tables: Iterable[tuple[str, pa.Table]]) -> dict[str, pa.Table]:
+        parts = defaultdict(list)
+        for kind, table in tables:
+            parts[kind].append(table)
+        return {kind: add_up(each, keys.get(kind, 1)) for kind, each in parts.items()}
+
+    def work(batches: Iterable[pa.RecordBatch]) -> Iterator[Parcel]:
+        return starmap(Parcel, added(each for batch in batches for each in sums_of(batch)).items())
+
+    parcels = unpack(records.scan(spark, leaves, work, coded).toArrow().to_batches())
+    return added((parcel.kind, parcel.table) for parcel in parcels)
+
+
+def dates_of(groups: Sequence[str], schedule: Schedule) -> dict[str, np.ndarray]:
+    days = schedule.days(groups)
+    both = {"renewal_date": days.renewal, "slice_date": days.slice}
+    return {name: each.astype("datetime64[D]").astype(object) for name, each in both.items()}
 
 
 def group_figures(parts: Sequence[pa.Table], schedule: Schedule) -> pd.DataFrame:
     """One row for each group that covered anyone in its experience period."""
     sums = add_up(parts).to_pandas().sort_values("group_id")
     sums = sums[(sums.member_months > 0) | (sums.members > 0) | (sums.cents != 0)]
-    days = schedule.days(sums.group_id.tolist())
     figures = pd.DataFrame(
         {
             "group_id": sums.group_id,
-            "renewal_date": days.renewal.astype("datetime64[D]").astype(object),
-            "slice_date": days.slice.astype("datetime64[D]").astype(object),
+            **dates_of(sums.group_id.tolist(), schedule),
             "members": sums.members.astype(np.int64),
             "members_at_start": sums.members_at_start.astype(np.int64),
             # Rounded, so that the order in which tasks finished cannot show in the last bits.
@@ -60,10 +89,9 @@ def group_figures(parts: Sequence[pa.Table], schedule: Schedule) -> pd.DataFrame
 def measure_experience(spark: SparkSession, records: Records, schedule: Schedule, cost_basis: str) -> pd.DataFrame:
     require_cost_basis(records, cost_basis)
 
-    def work(batches: Iterable[pa.RecordBatch]) -> Iterator[Parcel]:
-        if parts := [select_cohort(History(batch, cost_basis), schedule).groups for batch in batches]:
-            yield Parcel("groups", add_up(parts))
+    def sums(batch: pa.RecordBatch) -> Iterable[tuple[str, pa.Table]]:
+        return [("groups", select_cohort(History(batch, cost_basis), schedule).groups)]
 
     leaves = [*BASE_LEAVES, f"claims.{cost_basis}_amount"]
-    figures = group_figures([parcel.table for parcel in collect(records.scan(spark, leaves, work), "groups")], schedule)
+    figures = group_figures([scan_sums(spark, records, leaves, sums, {})["groups"]], schedule)
     return figures[["group_id", "members", "member_months", "allowed"]]

@@ -115,6 +115,10 @@ class History(Sharing):
         return self._cents(f"{self.cost_basis}_amount")
 
     @cached_property
+    def allowed_cents(self) -> Floats:
+        return self.cents if self.cost_basis == "allowed" else self._cents("allowed_amount")
+
+    @cached_property
     def cost_kind(self) -> Ints:
         setting = filled(
             pc.index_in(self.claims.field("place_type"), pa.array(CARE_SETTINGS)),
@@ -130,7 +134,7 @@ class History(Sharing):
     @cached_property
     def reversible(self) -> tuple[Ints, Ints, Floats]:
         """The claim rows of every line that has a negative row: the rows, their lines and their allowed cents."""
-        cents = self.cents if self.cost_basis == "allowed" else self._cents("allowed_amount")
+        cents = self.allowed_cents
         negative = np.flatnonzero(cents < 0)
         ids = self.claims.field("resource_id")
         # Ids are dear to compare, so a sieve on their last bytes goes first.

@@ -21,6 +21,7 @@ from runtime.workspace import MANIFEST, Workspace
 FORMAT_VERSION = 1
 VOCABULARY = "vocabulary.parquet"
 EARLIER = "earlier"
+FOR_CHAMPION = "champion"
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,16 @@ class Matrices:
 
     def earlier(self) -> "Matrices | None":
         """The same build as it would have been made on the training slice date, if the history allowed one."""
-        folder = self.folder / EARLIER
+        return self._within(EARLIER)
+
+    def with_vocabulary(self, wanted: str) -> "Matrices | None":
+        """These, or the same rows in the columns of the model that was champion when the monthly cycle built them."""
+        return next(
+            (each for each in (self, self._within(FOR_CHAMPION)) if each and each.vocabulary_id() == wanted), None
+        )
+
+    def _within(self, name: str) -> "Matrices | None":
+        folder = self.folder / name
         return Matrices(folder, read_json(folder / MANIFEST)) if folder.exists() else None
 
     def groups(self, purpose: str) -> pd.DataFrame:

@@ -1,24 +1,37 @@
 """Write the training and quoting matrices."""
 
+import uuid
 from collections.abc import Callable
+from dataclasses import replace
+from datetime import date
+from typing import Any
 
 import pandas as pd
 from pyspark.sql import SparkSession
+from upath import UPath
 
 from features.building import build_matrices
-from features.matrices import EARLIER
-from features.request import earlier_request, plan_request, with_second_slice
+from features.matrices import EARLIER, FOR_CHAMPION
+from features.request import Request, earlier_request, plan_request, with_second_slice
 from features.schedule import TooFewGroups
 from jobs.config import Config
+from jobs.lineage import changed_setting
 from ldm import open_records
+from runtime.errors import InputError
 from runtime.progress import say, show_table, warn
 from runtime.workspace import Workspace
+from training.level import months_of
 from training.published import require_groups
+from training.registry import Champion
 
 
 def build_features(
-    spark: SparkSession, config: Config, vet_groups: Callable[[pd.DataFrame], None] = lambda groups: None
+    spark: SparkSession,
+    config: Config,
+    vet_groups: Callable[[pd.DataFrame], None] = lambda groups: None,
+    champion: Champion | None = None,
 ) -> None:
+    """A champion's columns are kept while they are frozen, and after that are built beside the new ones."""
     say("Features", "bold")
     workspace = Workspace(config.workspace)
     with workspace.writing():
@@ -28,15 +41,32 @@ def build_features(
             warn(f"source.as_of is after the data's last month ({records.load.data_end}); later months count as free.")
         request = plan_request(book, config.periods, config.train.renewal_date, config.quote.renewal_date, config.scope)
         earlier = earlier_request(book, request, config.scope) if config.train.out_of_time else None
+        standing = champion and _as_for(champion, request, config)
+        frozen = champion if champion and _is_frozen(champion, book.as_of, config) else None
+        if frozen and standing:
+            say(f"  The vocabulary is frozen as of {frozen.model.origin['vocabulary_as_of']}.")
+            request = standing
         if config.train.second_slice:
             request, earlier = with_second_slice(request, book), earlier and with_second_slice(earlier, book)
-        origin = {"as_of": str(book.as_of), "config": config.recorded()}
+        origin = {"as_of": str(book.as_of), "build_id": uuid.uuid4().hex, "config": config.recorded()}
+
+        def build(
+            asked: Request, folder: UPath, vet: Callable[[pd.DataFrame], None], kept: Champion | None
+        ) -> dict[str, Any]:
+            dated = origin | {"vocabulary_as_of": kept.model.origin["vocabulary_as_of"] if kept else origin["as_of"]}
+            return build_matrices(
+                spark, records, asked, config.features, folder, dated, vet, kept.vocabulary if kept else None
+            )
+
         with workspace.publish("matrices") as folder:
-            manifest = build_matrices(spark, records, request, config.features, folder, origin, vet_groups)
+            manifest = build(request, folder, vet_groups, frozen)
+            if champion and standing and manifest["vocabulary_id"] != champion.model.origin["vocabulary_id"]:
+                say("  Again, in the champion's columns:")
+                build(standing, folder / FOR_CHAMPION, vet_groups, champion)
             if earlier is not None:
                 say("  Again, as on the training slice date, for the out-of-time back-test:")
                 try:
-                    build_matrices(spark, records, earlier, config.features, folder / EARLIER, origin, require_groups)
+                    build(earlier, folder / EARLIER, require_groups, None)
                 except TooFewGroups as shortfall:
                     warn(f"there will be no out-of-time back-test. {shortfall}")
     rows = [
@@ -50,6 +80,24 @@ def build_features(
     ]
     if shares:
         print(f"Share of codes mapped: {', '.join(shares)}")
+
+
+def _as_for(champion: Champion, request: Request, config: Config) -> Request:
+    lookback = champion.model.origin["meaning"]["lookback_months"]
+    if lookback > request.scope.months("all"):
+        raise InputError(
+            f"The champion looks back {lookback} months, and these records allow {request.scope.lookback_months}. "
+            "Load older claims, or run `claimsmith run` once to replace it."
+        )
+    return replace(request, scope=config.scope(lookback))
+
+
+def _is_frozen(champion: Champion, as_of: date, config: Config) -> bool:
+    age = months_of(as_of) - months_of(champion.model.origin["vocabulary_as_of"])
+    same_filter = not changed_setting(
+        champion.model.origin["config"], config, ["features.min_prevalence", "features.max_features"]
+    )
+    return bool(age < config.monthly.freeze_months) and same_filter
 
 
 if __name__ == "__main__":

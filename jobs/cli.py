@@ -123,6 +123,49 @@ def run(conf: Conf, overrides: Overrides = None) -> None:
 
 
 @app.command()
+def monthly(conf: Conf, overrides: Overrides = None) -> None:
+    """Load, retrain, quote and review. Safe to run twice."""
+    from jobs.monthly import monthly
+
+    with _job(conf, overrides) as job:
+        monthly(*job)
+
+
+@app.command()
+def explain(
+    conf: Conf,
+    group: Annotated[str | None, typer.Option(metavar="ID", help="A quoted group.")] = None,
+    members: Annotated[list[str] | None, typer.Option("--member", metavar="ID...", help="Quoted members.")] = None,
+    overrides: Overrides = None,
+) -> None:
+    """Print the drivers of a group's price, or of members'."""
+    from jobs.explain import explain_group, explain_members
+
+    if members:
+        explain_members(_config(conf, overrides), members, group)
+    elif group is not None:
+        explain_group(_config(conf, overrides), group)
+    else:
+        raise InputError("Give --group or --member.")
+
+
+@app.command()
+def what_if(
+    conf: Conf,
+    scales: Annotated[
+        list[str] | None,
+        typer.Option("--scale", metavar="NAME=FACTOR", help="A drug, class, NDC or care setting. May be repeated."),
+    ] = None,
+    overrides: Overrides = None,
+) -> None:
+    """Reprice the quotes for a change in prices."""
+    from jobs.what_if import what_if
+
+    with _job(conf, overrides) as job:
+        what_if(*job, scales or ())
+
+
+@app.command()
 def experience(
     conf: Conf,
     renewal_date: Annotated[datetime, _date_option("The renewal whose experience period is measured.")],

@@ -10,7 +10,7 @@ from features.schedule import Book
 from features.settings import CostBasis, FeatureSettings, Periods
 from features.view import Scope
 from ldm import Records, SourceSettings
-from pricing import ActuarialSettings, QuoteSettings
+from pricing import ActuarialSettings, MonthlySettings, QuoteSettings
 from runtime.settings import ConfigPath, Settings, load_settings
 from runtime.tracking import TrackingSettings, flattened
 from training import TrainSettings, TrendSettings
@@ -26,6 +26,7 @@ class Config(Settings):
     trend: TrendSettings = TrendSettings()
     actuarial: ActuarialSettings = ActuarialSettings()
     quote: QuoteSettings = QuoteSettings()
+    monthly: MonthlySettings = MonthlySettings()
     tracking: TrackingSettings = TrackingSettings()
     spark: dict[str, bool | int | float | str] = Field(default_factory=dict)
 

@@ -17,7 +17,18 @@ _OUTPUTS = {
     "load_refused/quarantine": ("*.csv", "person_id", "the next `claimsmith build-ldm`"),
     **{
         f"matrices/{name}": ("*.parquet", "member_id", "`claimsmith build-features`")
-        for name in ("train", "second", "quote", "reference", "earlier/train", "earlier/second", "earlier/quote")
+        for name in (
+            "train",
+            "second",
+            "quote",
+            "reference",
+            "earlier/train",
+            "earlier/second",
+            "earlier/quote",
+            "champion/train",
+            "champion/quote",
+            "champion/reference",
+        )
     },
     "backtest": ("members.parquet", "member_id", "`claimsmith train`, on new matrices"),
     "quotes": ("members.parquet", "member_id", "`claimsmith quote`, on new matrices"),

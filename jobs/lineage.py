@@ -1,26 +1,57 @@
 """A job refuses inputs that do not belong together."""
 
+from collections.abc import Sequence
+from typing import Any
+
+from pyspark.sql import SparkSession
+
 from features.matrices import Matrices, open_matrices
 from jobs.config import Config
-from ldm.store import find_records
+from ldm.store import Records, find_records, open_records, versions
+from pricing.quote_files import StoredQuotes
 from runtime.errors import InputError
-from runtime.tracking import flattened
-from runtime.workspace import Workspace
+from runtime.storage import read_json
+from runtime.workspace import MANIFEST, Workspace
 
-_SHAPE_THE_MATRICES = ("cost_basis", "periods.", "features.", "source.as_of")
+SHAPE_THE_MATRICES = ("cost_basis", "periods.", "features.", "source.as_of")
+
+
+def _settings(config: dict[str, Any]) -> dict[str, Any]:
+    sections = {name: value for name, value in config.items() if isinstance(value, dict)}
+    return config | {f"{name}.{key}": value for name, section in sections.items() for key, value in section.items()}
+
+
+def changed_setting(recorded: dict[str, Any], config: Config, prefixes: Sequence[str]) -> str | None:
+    """The first of these settings that an output was made with and the config has otherwise, in words."""
+    then, now = _settings(recorded), _settings(config.recorded())
+    # A grouper is known by its contents, so that its file can move with the workspace.
+    for key in sorted(then.keys() & now.keys()):
+        if key.startswith(tuple(prefixes)) and key != "features.groupers" and then[key] != now[key]:
+            return f"{key} = {then[key]}, and the config has {now[key]}"
+    return None
+
+
+def changed_features(
+    origin: dict[str, Any], config: Config, prefixes: Sequence[str] = SHAPE_THE_MATRICES
+) -> str | None:
+    """`origin` is the manifest of some matrices."""
+    if changed := changed_setting(origin["config"], config, prefixes):
+        return changed
+    then, now = origin["meaning"]["catalogue"][0], config.scope(None).catalogue.identity[0]
+    if differing := sorted({each.split()[0] for each in set(then) ^ set(now)}):
+        return f"another map for {', '.join(differing)} than features.groupers now gives"
+    return None
 
 
 def current_matrices(config: Config, workspace: Workspace, renewal_setting: str) -> Matrices:
     """The matrices, if they are what this config and these records would give."""
     matrices = open_matrices(workspace)
     manifest = matrices.manifest
-    built, wanted = flattened(manifest["config"]), flattened(config.recorded())
-    for key in built.keys() & wanted.keys():
-        if key.startswith((*_SHAPE_THE_MATRICES, renewal_setting)) and built[key] != wanted[key]:
-            raise InputError(
-                f"The matrices were built with {key} = {built[key]}, and the config has {wanted[key]}. "
-                "Rerun `claimsmith build-features`, or give both jobs the same setting."
-            )
+    if changed := changed_features(manifest, config, (*SHAPE_THE_MATRICES, renewal_setting)):
+        raise InputError(
+            f"The matrices were built with {changed}. "
+            "Rerun `claimsmith build-features`, or give both jobs the same setting."
+        )
     records = find_records(workspace, config.features.ldm_version)
     if records is not None and records.load.id != manifest["load_id"]:
         raise InputError(
@@ -28,3 +59,27 @@ def current_matrices(config: Config, workspace: Workspace, renewal_setting: str)
             "holds another load. Rerun `claimsmith build-features`."
         )
     return matrices
+
+
+def quoted_matrices(workspace: Workspace, quotes: StoredQuotes) -> Matrices:
+    matrices = open_matrices(workspace).with_vocabulary(quotes.manifest["vocabulary_id"])
+    if matrices is None or matrices.manifest["build_id"] != quotes.manifest["build_id"]:
+        raise InputError("The matrices have been rebuilt since the quotes were made. Rerun `claimsmith quote`.")
+    return matrices
+
+
+def records_behind(spark: SparkSession, workspace: Workspace, matrices: Matrices) -> Records:
+    """The version that the matrices were built from or, once that is vacuumed, the latest if it has the same load."""
+    records, version = open_records(workspace), matrices.manifest["ldm_version"]
+    if version != records.version and version in versions(workspace):
+        then = open_records(workspace, version)
+        records = records if None in then.data_files(spark).values() else then
+    if records.load.id != matrices.manifest["load_id"]:
+        raise InputError(f"Version {version} of the records is gone. Rerun `claimsmith build-features`.")
+    return records
+
+
+def load_report_behind(workspace: Workspace, matrices: Matrices) -> dict[str, Any] | None:
+    manifest = workspace / "load" / MANIFEST
+    same_load = manifest.exists() and read_json(manifest)["load_id"] == matrices.manifest["load_id"]
+    return read_json(workspace / "load" / "report.json") if same_load else None

@@ -5,16 +5,16 @@ from dataclasses import asdict
 from pyspark.sql import SparkSession
 
 from jobs.config import Config
-from jobs.lineage import current_matrices
-from pricing.forecast import forecast_groups
-from pricing.quote_report import cautions, quotes_table, trends, write_quotes
-from pricing.quotes import FORMAT_VERSION, as_quotes, require_same_vocabulary, score_members
-from runtime.errors import InputError
+from jobs.lineage import current_matrices, load_report_behind, records_behind
+from pricing.pack import cautions, pack_page, quotes_table, trends
+from pricing.quote_files import FORMAT_VERSION, write_quotes
+from pricing.quotes import Sources, make_quotes, matrices_for
+from runtime.page import write_page
 from runtime.progress import say, show_table, step, warn
 from runtime.storage import write_json
 from runtime.tracking import connected
 from runtime.workspace import MANIFEST, Workspace
-from training.level import estimate_level, warn_of_odd_trends
+from training.level import warn_of_odd_trends
 from training.registry import load_registered
 
 _SHOWN_GROUPS = 8
@@ -25,36 +25,41 @@ def quote(spark: SparkSession, config: Config) -> None:
     workspace = Workspace(config.workspace)
     with workspace.writing():
         matrices = current_matrices(config, workspace, "quote.renewal_date")
-        origin = matrices.manifest
-        if not origin["rows"]["quote"]:
-            raise InputError(
-                f"No group with members is due for renewal on the data to {origin['as_of']}. "
-                "Set quote.renewal_date, and rerun `claimsmith build-features`."
-            )
         with connected(config.tracking, workspace.root) as client:
             model, registered = load_registered(client, config.tracking.experiment, config.quote.model_version)
-        require_same_vocabulary(model, matrices.vocabulary_id(), registered.uri)
-        with step("Score the members"):
-            members = score_members(spark, model, matrices.files("quote"))
-            others = (
-                score_members(spark, model, matrices.files("reference")) if origin["rows"].get("reference") else None
-            )
-        level = estimate_level(matrices.payments())
-        quotes = as_quotes(members, forecast_groups(model, matrices, "quote", members, others, level, config.trend))
-        level = level.overridden(config.trend)
-        with workspace.publish("quotes") as folder:
-            lead = [f"From {registered.uri}, on the data to {origin['known_by']}.", trends(level), *cautions(model)]
-            write_quotes(folder, quotes, " ".join(lead), config.cost_basis)
-            made_from = {"model": asdict(registered), "ldm_version": origin["ldm_version"], "config": config.recorded()}
-            write_json(folder / MANIFEST, {"format_version": FORMAT_VERSION, **made_from, "trend": level.trend})
-    table = quotes_table(quotes.groups.nlargest(_SHOWN_GROUPS, "members"))
-    title = f"Quotes, PMPM: the largest {len(table.rows)} of {len(quotes.groups):,} groups"
+        matrices = matrices_for(model, matrices, registered.uri)
+        origin, records = matrices.manifest, records_behind(spark, workspace, matrices)
+        sources = Sources(matrices, records, load_report_behind(workspace, matrices), config.scope(None).catalogue)
+        quotes = make_quotes(spark, model, sources, config.quote, config.trend)
+        with step("Write the pack"), workspace.publish("quotes") as folder:
+            write_quotes(folder, quotes)
+            lead = [
+                f"From {registered.uri}, on version {origin['ldm_version']} of the records, to {origin['known_by']}.",
+                f"Dollars are {config.cost_basis} amounts.",
+                trends(quotes.level),
+                *cautions(model),
+            ]
+            page = pack_page(quotes, config.quote, " ".join(lead), config.periods.experience_months)
+            write_page(folder / "report.html", page)
+            manifest = {
+                "format_version": FORMAT_VERSION,
+                "model": asdict(registered),
+                **{name: origin[name] for name in ("ldm_version", "load_id", "build_id", "vocabulary_id", "as_of")},
+                "config": config.recorded(),
+                "trend": quotes.level.trend,
+                "joiner_share": model.calibration.joiner_share if model.calibration else 0.0,
+            }
+            write_json(folder / MANIFEST, manifest)
+    groups = quotes.groups
+    table = quotes_table(groups.nlargest(_SHOWN_GROUPS, "priced_members"))
+    title = f"Quotes, PMPM: the largest {len(table.rows)} of {len(groups):,} groups"
     show_table(title, table.header, table.rows, table.text_columns)
-    print(trends(level))
-    warn_of_odd_trends(level)
+    counts = groups.light.where(groups.light != "", groups.status).value_counts()
+    print(f"Groups: {', '.join(f'{count:,} {name}' for name, count in counts.items())}. {trends(quotes.level)}")
+    warn_of_odd_trends(quotes.level)
     for caution in cautions(model):
         warn(caution)
-    say(f"  Quotes: {workspace / 'quotes' / 'groups.csv'}\n  Report: {workspace / 'quotes' / 'report.html'}")
+    say(f"  Quotes: {workspace / 'quotes' / 'groups.csv'}\n  Pack: {workspace / 'quotes' / 'report.html'}")
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from runtime.errors import InputError
 from runtime.progress import say, step
-from synthetic import write_book
+from synthetic import write_book, write_drug_names
 
 _MARK = "# A generated book"
 _CONFIG = """\
@@ -15,6 +15,9 @@ source:
   path: dump
   mode: replace    # each generated book is a world of its own, not a later snapshot of the last
 workspace: work
+features:
+  groupers:
+    custom: {{DRUG: {{path: drugs.csv, system: NDC}}}}    # names for the book's drug codes
 """
 
 
@@ -22,7 +25,7 @@ def synthesize(folder: Path, members: int, seed: int) -> Path:
     """Returns the config's path."""
     config, dump = folder / "claimsmith.yaml", folder / "dump"
     ours = config.is_file() and config.read_text(errors="replace").startswith(_MARK)
-    if not ours and (config.exists() or dump.exists()):
+    if not ours and (config.exists() or dump.exists() or (folder / "drugs.csv").exists()):
         raise InputError(f"{folder} already holds a config or a dump that was not generated. Choose another folder.")
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Name a folder.")
@@ -36,6 +39,7 @@ def synthesize(folder: Path, members: int, seed: int) -> Path:
         except ValueError as error:
             raise InputError(str(error)) from None
         config.write_text(_CONFIG.format(mark=_MARK, members=members, seed=seed))
+        write_drug_names(folder / "drugs.csv")
         if dump.exists():
             dump.rename(Path(scratch) / "previous")
         (Path(scratch) / "dump").rename(dump)

@@ -1,24 +1,37 @@
 """Fit, back-test and register the member and group models."""
 
+import hashlib
+from collections.abc import Callable
 from dataclasses import asdict, replace
 
+from features.matrices import Matrices
 from jobs.config import Config
 from jobs.lineage import current_matrices
-from pricing.backtest import FORMAT_VERSION, run_backtest
+from pricing.backtest import FORMAT_VERSION, Backtest, run_backtest
 from pricing.backtest_report import NO_SKILL, metrics_table, write_backtest
-from pricing.factors import given_factors
+from pricing.challenge import Challenge, in_words
+from pricing.factors import Lookup, Steps, given_factors
 from pricing.forecast import Method, fit_forecasts
 from pricing.plots import training_charts
 from runtime.progress import say, show_table, step, warn
-from runtime.storage import write_json
+from runtime.storage import write_csv, write_json
 from runtime.tracking import connected
 from runtime.workspace import MANIFEST, Workspace
+from training import PricingModel
 from training.published import require_groups
-from training.registry import CHAMPION, log_inputs, log_results, register, start_run
+from training.registry import CHAMPION, Registered, log_challenge, log_inputs, log_results, register, start_run
 from training.sweep import require_thresholds, sweep_prevalence
 
+Contest = tuple[Registered, Callable[[PricingModel, Backtest, Matrices], Challenge]]
+"""The champion, and what sets a new model against it."""
 
-def train(config: Config) -> None:
+
+def factors_digest(given: dict[str, Lookup | Steps]) -> str:
+    return hashlib.sha256(repr(sorted(given.items())).encode()).hexdigest()[:16]
+
+
+def train(config: Config, contest: Contest | None = None) -> None:
+    """The new model becomes champion, unless it loses the contest."""
     say("Models", "bold")
     workspace = Workspace(config.workspace)
     method = Method(config.train, config.actuarial, given_factors(config.actuarial))
@@ -40,6 +53,10 @@ def train(config: Config) -> None:
             fit = fit_forecasts(matrices, matrix, method)
             backtest = run_backtest(fit, matrices, matrix, method)
             model = replace(fit.model, origin=fit.model.origin | {"has_skill": backtest.metrics["skill"]["has_skill"]})
+            challenge, verdict = None, None
+            if contest:
+                with step("Challenge the champion"):
+                    challenge = contest[1](model, backtest, matrices)
             with step("Report, and record in MLflow"), workspace.publish("backtest") as folder:
                 charts = training_charts(fit, backtest, vocabulary["label"].to_pylist())
                 write_backtest(folder, backtest, charts, model)
@@ -48,12 +65,23 @@ def train(config: Config) -> None:
                 made_from = {
                     "model": asdict(registered),
                     "ldm_version": origin["ldm_version"],
+                    "build_id": origin["build_id"],
+                    "factors": factors_digest(method.given),
                     "config": config.recorded(),
                 }
                 write_json(folder / MANIFEST, {"format_version": FORMAT_VERSION, **made_from})
-            client.set_registered_model_alias(registered.name, CHAMPION, registered.version)
+                if contest and challenge:
+                    verdict = {"champion": contest[0].version, "challenger": registered.version, **challenge.verdict}
+                    write_json(folder / "challenge.json", verdict)
+                    write_csv(folder / "price_moves.csv", challenge.moves)
+                    log_challenge(verdict)
+                # Before the back-test is published, which is what tells a rerun of the cycle that this was done.
+                if verdict is None or verdict["promoted"]:
+                    client.set_registered_model_alias(registered.name, CHAMPION, registered.version)
     table = metrics_table(backtest.metrics, ("test", "evaluate"))
     show_table(f"Back-test of {registered.uri}", table.header, table.rows, table.text_columns)
+    if verdict:
+        print(in_words(verdict))
     if not model.origin["has_skill"]:
         warn(NO_SKILL)
     say(f"  Report: {workspace / 'backtest' / 'report.html'}")

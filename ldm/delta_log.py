@@ -35,3 +35,12 @@ def plain_files(table: UPath, version: int) -> list[str] | None:
             elif "remove" in action:
                 live.discard(unquote(action["remove"]["path"]))
     return None if any("/" in name for name in live) else sorted(str(table / name) for name in live)
+
+
+def changed_between(table: UPath, earlier: int, later: int) -> bool:
+    """Whether the rows may differ. Compaction and vacuuming add versions and change none."""
+    between = range(earlier + 1, later + 1)
+    if later < earlier or not set(between) <= set(commits(table)):
+        return True
+    files = (action.get("add") or action.get("remove") for number in between for action in actions(table, number))
+    return any(file["dataChange"] for file in files if file)

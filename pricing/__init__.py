@@ -1,5 +1,5 @@
 """Models to quotes."""
 
-from pricing.settings import ActuarialSettings, QuoteSettings
+from pricing.settings import ActuarialSettings, MonthlySettings, QuoteSettings
 
-__all__ = ["ActuarialSettings", "QuoteSettings"]
+__all__ = ["ActuarialSettings", "MonthlySettings", "QuoteSettings"]

@@ -44,7 +44,7 @@ def run_backtest(fit: Fit, matrices: Matrices, matrix: Matrix, method: Method) -
     rows = matrix.rows.assign(predicted_pmpm=fit.predicted)
     forecasts = forecast_groups(fit.model, matrices, "train", rows, None, level, TrendSettings())
     # In its own year, the published recipe was fitted to payments so far, and so forecasts those already.
-    groups = _beside_outcomes(forecasts, matrices, level, fully_paid=fit.model.calibration is not None)
+    groups = beside_outcomes(forecasts, matrices, level, fully_paid=fit.model.calibration is not None)
     scale = groups.set_index("group_id").member_scale
     members = rows[(rows.member_months > 0) & rows.group_id.isin(scale.index)].rename(
         columns={"target_pmpm": "actual_pmpm"}
@@ -55,7 +55,7 @@ def run_backtest(fit: Fit, matrices: Matrices, matrix: Matrix, method: Method) -
     later = (
         None
         if earlier is None
-        else _beside_outcomes(_forecast_a_year_ago(earlier, method), matrices, level, fully_paid=True)
+        else beside_outcomes(_forecast_a_year_ago(earlier, method), matrices, level, fully_paid=True)
     )
     by_split = {
         "member_mean": "member_mean",
@@ -86,7 +86,7 @@ def run_backtest(fit: Fit, matrices: Matrices, matrix: Matrix, method: Method) -
     )
 
 
-def _beside_outcomes(forecasts: pd.DataFrame, matrices: Matrices, level: Level, *, fully_paid: bool) -> pd.DataFrame:
+def beside_outcomes(forecasts: pd.DataFrame, matrices: Matrices, level: Level, *, fully_paid: bool) -> pd.DataFrame:
     """Actual cost stays as it was paid, and the forecasts are cut to the share that should have been by now."""
     outcomes = matrices.groups("train")[["group_id", "split", "projection_months", "projection_allowed"]]
     groups = forecasts.drop(columns=outcomes.columns[1:], errors="ignore").merge(

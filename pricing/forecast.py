@@ -5,10 +5,13 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 import pandas as pd
 from pydantic import TypeAdapter
+from scipy.special import exprel
 
 from features import Matrix, Periods
 from features.matrices import Matrices
+from pricing.drivers import GROUP_MODEL, JOINERS
 from pricing.factors import Lookup, Steps
+from pricing.new_business import manual_spread
 from pricing.rate_making import fit_rating
 from pricing.rating import Rating
 from pricing.settings import ActuarialSettings
@@ -16,15 +19,18 @@ from runtime.arrays import Floats
 from runtime.errors import InputError
 from training import PricingModel, TrainSettings
 from training.calibrated import fit_calibrated
-from training.group_features import group_features
-from training.level import Level, TrendSettings, estimate_level, months_of, projection_midpoint
+from training.group_features import GROUP_FEATURES, group_features, shap_values
+from training.level import Level, TrendSettings, estimate_level, months_of, projection_midpoint, projection_paid_share
 from training.model import Fit
+from training.profile import profile_of
 from training.published import fit_published, require_groups
+from training.signals import SIGNALS
 from training.uncertainty import INTERVAL
 
 CONCESSION = 0.95
 # 0.08 or 8 for an 8% rise would make every concession figure wrong.
 _PLAUSIBLE_TRENDS = (0.35, 3)
+_REASONS = GROUP_FEATURES | SIGNALS | {"mean_prediction": GROUP_MODEL}
 
 
 @dataclass(frozen=True)
@@ -55,7 +61,16 @@ def fit_forecasts(matrices: Matrices, matrix: Matrix, method: Method) -> Fit:
         second = (matrices.matrix("second"), matrices.groups("second")) if wanted else None
         fit = fit_calibrated(matrix, groups, census, periods, level, method.train, origin, second)
     rating = fit_rating(census, groups, periods, level, origin["outcomes_by"], method.actuarial, method.given)
-    return replace(fit, model=replace(fit.model, rating=asdict(rating)))
+    paid = pd.Series(projection_paid_share(groups, periods, level, origin["outcomes_by"]), groups.index)
+    spread = manual_spread(rating, census, groups, periods, level, paid)
+    profile = profile_of(matrix.values[:, fit.model.member.columns], fit.predicted)
+    return replace(
+        fit, model=replace(fit.model, rating=asdict(rating) | {"manual_spread": asdict(spread)}, profile=profile)
+    )
+
+
+def rating_of(model: PricingModel) -> Rating:
+    return TypeAdapter(Rating).validate_python(model.rating)
 
 
 def forecast_groups(
@@ -69,21 +84,20 @@ def forecast_groups(
 ) -> pd.DataFrame:
     """Every forecast for each group that has members. `members` and `rest_of_book` have `predicted_pmpm`.
 
-    `member_scale` brings a member's prediction to the prices of the group's projection period.
+    `member_scale` brings a member's prediction to the prices of the group's projection period. The price is
+    `carry` times the members' mean prediction, plus the dollars in `adjustments`.
     """
+    as_fitted = purpose == "train" and model.origin.get("build_id") == matrices.manifest["build_id"]
     periods, future = periods_of(matrices), level.overridden(trend)
     groups = matrices.groups(purpose)
     groups = groups[groups.group_id.isin(members.group_id)].reset_index(drop=True)
     census = matrices.census(purpose)
     census = census[census.group_id.isin(groups.group_id)]
     features = group_features(members, groups, model.high_cost).loc[groups.group_id]
-    forecasts = groups.join(
-        TypeAdapter(Rating).validate_python(model.rating).rates(census, groups, periods, future), on="group_id"
-    )
+    forecasts = groups.join(rating_of(model).rates(census, groups, periods, future), on="group_id")
     forecasts["experience_pmpm"] = groups.allowed / groups.member_months.where(groups.member_months > 0)
-    if not _PLAUSIBLE_TRENDS[0] < (usual := groups.carrier_trend.dropna().median()) < _PLAUSIBLE_TRENDS[1] and pd.notna(
-        usual
-    ):
+    given = groups.carrier_trend.dropna()
+    if len(given) and not _PLAUSIBLE_TRENDS[0] < (usual := given.median()) < _PLAUSIBLE_TRENDS[1]:
         raise InputError(
             f"groups: carrier_trend is typically {usual:g}. Expected projected over experience PMPM, such as 1.08. "
             "Convert it in the layout, and load again."
@@ -95,6 +109,9 @@ def forecast_groups(
     if calibration is None:
         assert model.group is not None
         price = np.maximum(np.asarray(model.group.predict(features)), 0)
+        parts = shap_values(model.group, features)
+        parts["mean_prediction"] = price - parts.drop(columns="mean_prediction").sum(axis=1) - features.mean_prediction
+        forecasts = forecasts.assign(carry=1.0, adjustments=parts.rename(columns=_REASONS).to_dict("records"))
         no_range = dict.fromkeys(["low_pmpm", "high_pmpm", "concession_chance"], np.nan)
         return forecasts.assign(
             predicted_pmpm=price, member_mean_pmpm=features.mean_prediction.to_numpy(), member_scale=1.0, **no_range
@@ -102,16 +119,18 @@ def forecast_groups(
 
     sliced, book = months_of(groups.slice_date), pd.concat([members, rest_of_book])
     drift: Floats = np.ones(len(groups))
-    if purpose != "train":
+    if not as_fitted:
         drift = calibration.drift(book.predicted_pmpm.mean(), months_of(book.slice_date).mean(), sliced)
     inflation = level.growth(sliced - calibration.slice_month)
     features["mean_prediction"] /= drift
-    features = features.join(calibration.signals.of(census, members, groups, inflation, as_fitted=purpose == "train"))
+    features = features.join(calibration.signals.of(census, members, groups, inflation, as_fitted=as_fitted))
     ahead = projection_midpoint(groups, periods) - calibration.base_month
     growth, mean = future.growth(ahead), features.mean_prediction.to_numpy()
-    price = (
-        calibration.balance * calibration.with_joiners(mean) * calibration.correction(features, model.group) * growth
-    )
+    uncorrected = calibration.balance * calibration.with_joiners(mean) * growth
+    logs = calibration.correction_logs(features, model.group)
+    price = uncorrected * np.exp(logs.sum(axis=1).to_numpy())
+    parts = logs.mul(uncorrected * exprel(logs.sum(axis=1).to_numpy()), axis=0).rename(columns=_REASONS)
+    parts[JOINERS] = calibration.balance * calibration.joiner_share * calibration.joiner_pmpm * growth
     doubt = (groups.members.to_numpy(float), level.trend_error * np.abs(ahead) / 12)
     return forecasts.assign(
         predicted_pmpm=price,
@@ -122,4 +141,6 @@ def forecast_groups(
         ),
         member_mean_pmpm=mean * growth,
         member_scale=growth / drift,
+        carry=calibration.balance * (1 - calibration.joiner_share) * growth / drift,
+        adjustments=parts.to_dict("records"),
     )

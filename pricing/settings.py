@@ -1,8 +1,9 @@
-"""The `quote` and `actuarial` sections of the config."""
+"""The `quote`, `monthly` and `actuarial` sections of the config."""
 
 from datetime import date
+from typing import Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from runtime.settings import ConfigPath, Settings
 
@@ -10,6 +11,21 @@ from runtime.settings import ConfigPath, Settings
 class QuoteSettings(Settings):
     renewal_date: date | None = None
     model_version: int | None = Field(default=None, ge=1)
+    green_below: float = Field(default=1.0, gt=0, lt=3)
+    red_from: float = Field(default=1.05, gt=0, lt=3)
+    concession: float = Field(default=0.05, ge=0, lt=1)
+    tolerance: float = Field(default=0.05, ge=0, lt=1)
+    min_driver_members: int = Field(default=5, ge=1)
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.red_from < self.green_below:
+            raise ValueError(f"red_from ({self.red_from:g}) is under green_below ({self.green_below:g})")
+        return self
+
+
+class MonthlySettings(Settings):
+    freeze_months: int = Field(default=3, ge=0)
 
 
 class ActuarialSettings(Settings):

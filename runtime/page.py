@@ -7,6 +7,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from importlib.resources import files
+from itertools import starmap
 from typing import TYPE_CHECKING, Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -23,7 +24,7 @@ class Table:
     text_columns: int = 1
     """The columns after these hold figures, and are set to the right."""
     tones: Sequence[str] = ()
-    """For each row: good, warn, bad, or empty."""
+    """For each row: good, warn, bad, total, or empty."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,8 @@ class Widget:
     package: str
     name: str
     data: Any
+    helpers: Sequence[str] = ()
+    """Names of scripts beside them, which run first."""
 
     def source(self, suffix: str) -> str:
         return _packaged(self.package, f"{self.name}.{suffix}")
@@ -71,7 +74,8 @@ def _packaged(package: str, name: str) -> str:
 
 def write_page(path: UPath, page: Page) -> None:
     widgets = [section.widget for section in page.sections if section.widget]
-    script = "".join([_packaged("runtime", "page.js"), *(each.source("js") for each in widgets)]) if widgets else ""
+    scripts = [(each.package, f"{name}.js") for each in widgets for name in (*each.helpers, each.name)]
+    script = "".join(starmap(_packaged, [("runtime", "page.js"), *scripts])) if widgets else ""
     environment = Environment(loader=PackageLoader("runtime"), autoescape=True, undefined=StrictUndefined)
     environment.filters["image"] = _image
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}

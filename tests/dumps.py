@@ -60,6 +60,10 @@ def write_dump(folder, **tables):
 def write_config(folder, dump, *, sections=None, **source):
     path = folder / "claimsmith.yaml"
     tree = {"source": {"path": str(dump), **source}, "workspace": "work", **(sections or {})}
+    if (names := (folder / dump).parent / "drugs.csv").exists():
+        tree["features"] = {"groupers": {"custom": {"DRUG": {"path": str(names), "system": "NDC"}}}} | tree.get(
+            "features", {}
+        )
     path.write_text(yaml.safe_dump(tree))
     return path
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from runtime.arrays import Floats, Ints
+from training.group_features import shap_values
 from training.signals import Signals
 from training.uncertainty import Spread
 
@@ -40,5 +41,9 @@ class Calibration:
         return (1 - self.joiner_share) * member_mean + self.joiner_share * self.joiner_pmpm
 
     def correction(self, features: pd.DataFrame, trees: lightgbm.Booster | None) -> Floats:
-        linear = features[list(self.coefficients)].to_numpy() @ np.array(list(self.coefficients.values()))
-        return np.exp(linear + (0 if trees is None else np.asarray(trees.predict(features, raw_score=True))))
+        return np.exp(self.correction_logs(features, trees).sum(axis=1).to_numpy())
+
+    def correction_logs(self, features: pd.DataFrame, trees: lightgbm.Booster | None) -> pd.DataFrame:
+        """A column for each feature's part in the correction."""
+        linear = features[list(self.coefficients)] * pd.Series(self.coefficients)
+        return linear if trees is None else linear.add(shap_values(trees, features), fill_value=0)

@@ -1,5 +1,6 @@
 """The seven features of the published group model."""
 
+import lightgbm
 import pandas as pd
 
 GROUP_FEATURES = {
@@ -12,6 +13,12 @@ GROUP_FEATURES = {
     "high_cost_share": "Share of high-cost members",
 }
 HIGH_COST_QUANTILE = 0.9
+
+
+def shap_values(trees: lightgbm.Booster, features: pd.DataFrame) -> pd.DataFrame:
+    """The trees' starting value goes with `mean_prediction`: together they are what the model makes of that mean."""
+    values = pd.DataFrame(trees.predict(features, pred_contrib=True), features.index, [*features.columns, "start"])
+    return values.assign(mean_prediction=values.mean_prediction + values.start).drop(columns="start")
 
 
 def group_features(members: pd.DataFrame, groups: pd.DataFrame, high_cost: float) -> pd.DataFrame:

@@ -15,6 +15,7 @@ from runtime.arrays import Floats
 from runtime.workspace import require_format
 from training.calibration import Calibration
 from training.member_model import MemberModel
+from training.profile import Profile
 
 FORMAT_VERSION = 1
 
@@ -32,6 +33,7 @@ class PricingModel:
     """The recipe, and the manifest of the matrices that it was fitted on."""
     rating: dict[str, Any] = field(default_factory=dict)
     """The actuarial rate that was fitted beside it."""
+    profile: Profile | None = None
 
     def predict(self, model_input: pd.DataFrame, params: Any = None) -> Floats:
         """MLflow's way in: rows of a matrix to each member's PMPM, at the training year's prices."""
@@ -49,6 +51,7 @@ class PricingModel:
             "member": vars(self.member) | {"boosters": len(self.member.boosters)},
             "group": self.group is not None,
             "calibration": self.calibration and asdict(self.calibration),
+            "profile": self.profile and asdict(self.profile),
         }
         (folder / "model.json").write_text(json.dumps(details, allow_nan=False))
 
@@ -67,6 +70,7 @@ class PricingModel:
             details["calibration"] and TypeAdapter(Calibration).validate_python(details["calibration"]),
             details["origin"],
             details["rating"],
+            details["profile"] and Profile(**details["profile"]),
         )
 
 

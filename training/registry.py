@@ -12,7 +12,7 @@ import pyarrow as pa
 from upath import UPath
 
 from runtime.errors import InputError
-from runtime.storage import locate, write_csv, write_parquet
+from runtime.storage import locate, read_parquet, write_csv, write_parquet
 from runtime.tracking import flattened
 from training.model import Fit, PricingModel
 
@@ -31,6 +31,13 @@ class Registered:
     @property
     def uri(self) -> str:
         return f"models:/{self.name}/{self.version}"
+
+
+@dataclass(frozen=True)
+class Champion:
+    model: PricingModel
+    registered: Registered
+    vocabulary: pa.Table
 
 
 def log_inputs(origin: dict[str, Any], config: dict[str, Any], records: UPath) -> None:
@@ -112,8 +119,7 @@ def register(model: PricingModel, vocabulary: pa.Table, name: str) -> Registered
     return Registered(name, str(entry.version), run_id)
 
 
-def load_registered(client: Any, name: str, wanted: int | None) -> tuple[PricingModel, Registered]:
-    """The given version, or else the champion."""
+def _find(client: Any, name: str, wanted: int | None) -> tuple[PricingModel, Registered, pa.Table] | None:
     import mlflow
     from mlflow.exceptions import MlflowException
 
@@ -124,12 +130,35 @@ def load_registered(client: Any, name: str, wanted: int | None) -> tuple[Pricing
     except MlflowException as error:
         if error.error_code not in ("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE"):
             raise
-        which = f"version {wanted}" if wanted else CHAMPION
-        raise InputError(f'MLflow has no {which} of the model "{name}". Run `claimsmith train` first.') from None
+        return None
     registered = Registered(name, str(entry.version), entry.run_id)
     with tempfile.TemporaryDirectory() as scratch:
-        folder = mlflow.artifacts.download_artifacts(registered.uri, dst_path=scratch)
-        return PricingModel.load(Path(folder) / "data" / "models"), registered
+        folder = Path(mlflow.artifacts.download_artifacts(registered.uri, dst_path=scratch)) / "data" / "models"
+        return PricingModel.load(folder), registered, read_parquet(locate(folder / "vocabulary.parquet"))
+
+
+def find_champion(client: Any, name: str) -> Champion | None:
+    found = _find(client, name, None)
+    return Champion(*found) if found else None
+
+
+def load_registered(client: Any, name: str, wanted: int | None) -> tuple[PricingModel, Registered]:
+    """The given version, or else the champion."""
+    found = _find(client, name, wanted)
+    if found is None:
+        which = f"version {wanted}" if wanted else CHAMPION
+        raise InputError(f'MLflow has no {which} of the model "{name}". Run `claimsmith train` first.')
+    return found[:2]
+
+
+def log_challenge(verdict: dict[str, Any]) -> None:
+    import mlflow
+
+    figures = flattened({"challenge": verdict})
+    mlflow.log_metrics(
+        {name.replace(".", "/"): float(value) for name, value in figures.items() if isinstance(value, int | float)}
+    )
+    mlflow.set_tags({"challenged_version": verdict["champion"], "promoted": verdict["promoted"]})
 
 
 def start_run(recipe: str, origin: dict[str, Any]) -> Any:

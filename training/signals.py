@@ -16,7 +16,7 @@ SIGNALS = {
     "own": "The group's own routine cost",
     "state": "Routine cost in its state",
     "industry_code": "Routine cost in its industry",
-    "fees": "Its providers' fees",
+    "fees": "Providers' fees",
 }
 _CLASSES = ("state", "industry_code")
 _LAYER_QUANTILE = 0.85

@@ -1,0 +1,57 @@
+"""The stop-light, and the groups that get none."""
+
+import numpy as np
+import pandas as pd
+
+from pricing.settings import QuoteSettings
+
+PRICED, HELD, NEW = "priced", "held", "new"
+# The carrier's column, ours, and what to call it.
+RECONCILED = (
+    ("carrier_members", "members", "Members"),
+    ("carrier_member_months", "member_months", "Member months"),
+    ("carrier_allowed", "experience_allowed", "Allowed cost"),
+)
+
+
+def with_status(groups: pd.DataFrame, settings: QuoteSettings) -> pd.DataFrame:
+    """A group is held if its figures are not the carrier's, or it has members and no cost to measure a trend from."""
+    reasons = pd.Series("", groups.index, object)
+    for theirs, ours, name in RECONCILED:
+        # Rounded, so that a gap of exactly the tolerance is not tipped over it by floating point.
+        off = ((groups[ours] - groups[theirs]).abs() - settings.tolerance * groups[theirs].abs()).round(6) > 0
+        sign = "$" * (theirs == "carrier_allowed")
+        reasons[off] += [
+            f"{name}: {sign}{_plain(own)} here, {sign}{_plain(other)} at the carrier"
+            + (f" ({own / other - 1:+.1%}). " if other else ". ")
+            for own, other in zip(groups[ours][off], groups[theirs][off], strict=True)
+        ]
+    reasons[~groups.new & (groups.members > 0) & ~(groups.allowed > 0)] += "No cost in the experience period. "
+    reasons[groups.predicted_pmpm.isna()] += "Nobody is covered on the slice date or the renewal date. "
+    status = np.select([reasons != "", groups.new], [HELD, NEW], PRICED)
+    reasons[groups.new] += "No experience: priced from its census."
+    return groups.assign(status=status, reason=reasons.str.strip())
+
+
+def _plain(figure: float) -> str:
+    return f"{figure:,.2f}".removesuffix(".00")
+
+
+def with_lights(groups: pd.DataFrame, settings: QuoteSettings) -> pd.DataFrame:
+    """The ratio of two trends from one experience is the ratio of the two prices."""
+    priced = groups.status == PRICED
+    ratio = (groups.predicted_pmpm / groups.expected_pmpm.where(groups.expected_pmpm > 0)).where(priced)
+    # The light follows the ratio as it is shown.
+    ratio = ratio.round(4)
+    light = np.select(
+        [ratio < settings.green_below, ratio < settings.red_from, ratio.notna()], ["green", "yellow", "red"], ""
+    )
+    return groups.assign(
+        predicted_trend=groups.predicted_pmpm
+        / groups.experience_pmpm.where((groups.experience_pmpm > 0) & ~groups.new),
+        compared_with=np.select([~priced, groups.carrier_pmpm.notna()], ["", "carrier"], "actuarial"),
+        trend_ratio=ratio,
+        light=light,
+        concession=pd.Series(settings.concession * (light == "green"), groups.index).where(light != ""),
+        concession_chance=groups.concession_chance.where(priced),
+    )
