@@ -65,6 +65,19 @@ class Workspace:
             raise
         self._move_into_place(stage, name)
 
+    @contextmanager
+    def publish_together(self) -> Iterator[UPath]:
+        """Yield an empty folder. If the block succeeds, each thing that it wrote there replaces its namesake."""
+        folder = self.root / _STAGING / uuid.uuid4().hex
+        folder.mkdir(parents=True)
+        try:
+            yield folder
+            for entry in list(folder.iterdir()):
+                with self.publish(entry.name) as target:
+                    entry.fs.mv(entry.path, target.path, recursive=True)
+        finally:
+            remove(folder)
+
     def manifest(self, name: str, *, written_by: str, newest_format: int) -> dict[str, Any]:
         file = self.root / name / MANIFEST
         if not file.exists():
