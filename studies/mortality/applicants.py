@@ -1,0 +1,200 @@
+"""A table of applicants: what was known when they applied, and what became of them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from numpy.typing import NDArray
+from pydantic import BaseModel
+
+from runtime.arrays import Floats, Hashes, Ints, Mask, filled, fingerprint
+from runtime.errors import InputError
+from runtime.tables import Formats, convert, header_key
+from studies.mortality.cohorts import MAX_AGE, SEX_NAMES, UNKNOWN, cohort_of
+from studies.mortality.settings import LifeScoreSettings
+from studies.table import UserTable
+
+Kind = Literal["number", "flag", "sex", "category"]
+Column = NDArray[Any]
+"""Floats with NaN for a gap, where a flag is 0 or 1 and a female is 1. A category is text, with None for a gap."""
+
+FIRST_YEAR, LAST_YEAR = 1900, 2200
+_A_YEAR = {"years": 1.0, "months": 12.0, "days": 365.25}
+_SMOKING = dict.fromkeys(["s", "sm", "smoker", "tobacco", "current"], "yes")
+_SMOKING |= dict.fromkeys(["ns", "nt", "nonsmoker", "nontobacco", "never"], "no")
+_MANY_LEVELS = 20
+
+
+class Layout(BaseModel):
+    """The columns that a model reads, under the names that they had when it was fitted."""
+
+    age: str
+    sex: str
+    smoker: str | None
+    issue_year: str | None
+    features: dict[str, Kind]
+
+    @property
+    def inputs(self) -> dict[str, Kind]:
+        smoker: dict[str, Kind] = {self.smoker: "flag"} if self.smoker else {}
+        return {self.age: "number", self.sex: "sex", **smoker, **self.features}
+
+
+@dataclass(frozen=True)
+class Applicants:
+    layout: Layout
+    values: dict[str, Column]
+
+    def __len__(self) -> int:
+        return len(self.age)
+
+    @property
+    def age(self) -> Floats:
+        return self.values[self.layout.age]
+
+    @property
+    def female(self) -> Ints:
+        return self.values[self.layout.sex].astype(np.int64)
+
+    @property
+    def smoking(self) -> Ints:
+        if self.layout.smoker is None:
+            return np.full(len(self), UNKNOWN)
+        return np.nan_to_num(self.values[self.layout.smoker], nan=UNKNOWN).astype(np.int64)
+
+    @property
+    def issue_year(self) -> Floats:
+        return self.values.get(self.layout.issue_year or "", np.full(len(self), np.nan))
+
+    @property
+    def cohort(self) -> Ints:
+        return cohort_of(self.age, self.female, self.smoking)
+
+    def where(self, keep: Mask) -> "Applicants":
+        return self if keep.all() else Applicants(self.layout, {name: each[keep] for name, each in self.values.items()})
+
+    def fingerprints(self) -> Hashes:
+        kinds = {name: pa.string() if kind == "category" else pa.float64() for name, kind in self.layout.inputs.items()}
+        return fingerprint(*(pa.array(self.values[name], kind, from_pandas=True) for name, kind in kinds.items()))
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    years: Floats
+    died: Mask
+
+    def where(self, keep: Mask) -> "Outcomes":
+        return Outcomes(self.years[keep], self.died[keep])
+
+
+def as_flags(words: Sequence[str]) -> Floats:
+    """1 for a way of saying yes, 0 for one of saying no, and NaN for any other word."""
+    return filled(convert(pa.array(words, pa.string()), "flag", Formats())[0].cast(pa.float64()), np.nan)
+
+
+@lru_cache(maxsize=256)
+def flag_of(word: str, *, smoking: bool = False) -> bool:
+    flag = as_flags([_SMOKING.get(header_key(word), word) if smoking else word])[0]
+    if np.isnan(flag):
+        raise ValueError(f"expected 1 or 0, yes or no, or {'smoker or non-smoker' if smoking else 'true or false'}")
+    return bool(flag)
+
+
+@lru_cache(maxsize=256)
+def sex_of(word: str) -> str:
+    sex = convert(pa.array([word]), "sex", Formats())[0][0].as_py()
+    if sex not in SEX_NAMES:
+        raise ValueError("expected male or female, M or F, or 1 (male) or 2 (female)")
+    return sex
+
+
+def find_layout(table: UserTable, settings: LifeScoreSettings, features: Sequence[str]) -> Layout:
+    kinds = {name: _kind_of(table, name, name in settings.categories) for name in features}
+    return Layout(
+        age=settings.age, sex=settings.sex, smoker=settings.smoker, issue_year=settings.issue_year, features=kinds
+    )
+
+
+def _kind_of(table: UserTable, name: str, is_category: bool) -> Kind:
+    if not is_category and table.holds_numbers(name):
+        return "number"
+    words = table.text(name).dropna().drop_duplicates()
+    if words.empty:
+        raise InputError(f'{table.path}, column "{name}": empty in every row. Take it out of `features`.')
+    if is_category:
+        return "category"
+    if not np.isnan(as_flags(words.tolist())).any():
+        return "flag"
+    # A lab with many results such as "<5" is still a number, and reading it as one reports them.
+    return "number" if words.str.fullmatch(r"-?[\d.,]+").sum() > _MANY_LEVELS else "category"
+
+
+def read_applicants(table: UserTable, layout: Layout, extra: Mapping[str, Kind] | None = None) -> Applicants:
+    """`extra` are columns that only rules read. A table without the issue year is one of new applicants."""
+    age = table.numbers(layout.age, required=True)
+    table.refuse((age < 0) | (age > MAX_AGE), layout.age, f"expected an age in years, from 0 to {MAX_AGE}.")
+    values = {layout.age: age, layout.sex: read_sex(table, layout.sex, required=True)}
+    if layout.smoker:
+        values[layout.smoker] = read_smoker(table, layout.smoker)
+    if layout.issue_year and layout.issue_year in table:
+        year = values[layout.issue_year] = table.numbers(layout.issue_year)
+        odd = (year < FIRST_YEAR) | (year > LAST_YEAR) | (year % 1 > 0)
+        table.refuse(odd, layout.issue_year, "expected a year, such as 2014.")
+    for name, kind in {**layout.features, **(extra or {})}.items():
+        if kind == "category":
+            values[name] = table.text(name).to_numpy(object)
+        else:
+            values[name] = table.numbers(name) if kind == "number" else _read_words(table, name, flag_of, False)
+    return Applicants(layout, values)
+
+
+def read_sex(table: UserTable, name: str, *, required: bool = False) -> Floats:
+    return _read_words(table, name, lambda word: sex_of(word) == "female", required)
+
+
+def read_smoker(table: UserTable, name: str) -> Floats:
+    return _read_words(table, name, lambda word: flag_of(word, smoking=True), False)
+
+
+def _read_words(table: UserTable, name: str, meaning: Callable[[str], bool], required: bool) -> Floats:
+    codes, words = pd.factorize(table.text(name, required=required))
+    values = np.full(len(words) + 1, np.nan)
+    for at, word in enumerate(words):
+        try:
+            values[at] = meaning(word)
+        except ValueError as error:
+            table.refuse(codes == at, name, f"{error}.")
+    return values[codes]
+
+
+def read_outcomes(table: UserTable, settings: LifeScoreSettings) -> Outcomes:
+    years = table.numbers(settings.time, required=True) / _A_YEAR[settings.time_unit]
+    table.refuse(years < 0, settings.time, "expected the time from application to death or last contact, not below 0.")
+    table.refuse(years > MAX_AGE, settings.time, f"more than {MAX_AGE} years. Set `time_unit` to days or months.")
+    return Outcomes(years, _read_words(table, settings.event, flag_of, True) == 1)
+
+
+def level_key(word: str) -> str:
+    """`Office` and `office` are one category, and so are a code's `2` and `2.0`."""
+    word = word.strip().casefold()
+    return word.removesuffix(".0") if word.removesuffix(".0").isdigit() else word
+
+
+def code_levels(column: Column, levels: Sequence[str]) -> Ints:
+    """Each value's position in `levels`. One past the last is any other value, and two past is a gap."""
+    position = {level_key(level): at for at, level in enumerate(levels)}
+    codes, words = pd.factorize(column)
+    return np.array([*(position.get(level_key(word), len(levels)) for word in words), len(levels) + 1])[codes]
+
+
+def count_levels(column: Column) -> dict[str, int]:
+    """Rows in each category, commonest first, under its commonest spelling."""
+    spelling, counts = dict[str, str](), dict[str, int]()
+    for word, count in sorted(pd.Series(column).value_counts().items(), key=lambda pair: (-pair[1], pair[0])):
+        level = spelling.setdefault(level_key(word), word)
+        counts[level] = counts.get(level, 0) + count
+    return dict(sorted(counts.items(), key=lambda pair: -pair[1]))

@@ -1,0 +1,170 @@
+"""Growing one survival tree, compiled. Inputs are bins and times are whole years, so a split is read off a table."""
+
+from typing import Any
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+MISSING = 128
+"""The bin of a gap. Values have the bins below it."""
+LEAF = -1
+NODE = np.dtype([("left", "<i4"), ("hazard", "<f4"), ("input", "<i2"), ("cut", "u1"), ("missing_left", "u1")])
+"""Bins up to `cut` go to the node `left`, and the others to the one after it."""
+
+Array = NDArray[Any]
+# A bin's tally has a cell for each last year at risk, and then these two.
+_DEATHS, _ROWS = -2, -1
+
+
+@njit(cache=True, nogil=True, inline="always")
+def goes_left(node: Any, value: int) -> bool:
+    return node.missing_left == 1 if value == MISSING else value <= node.cut
+
+
+@njit(cache=True, nogil=True)
+def grow(
+    bins: Array,
+    last_year: Array,
+    died: Array,
+    weight: Array,
+    rows: Array,
+    median_bins: Array,
+    years: int,
+    horizon: int,
+    min_leaf: int,
+    tries: int,
+    seed: int,
+    nodes: Array,
+) -> int:
+    """Fill `nodes` from `rows`, each counted `weight` times, and return how many were used. `rows` is reordered."""
+    np.random.seed(seed)
+    width = bins.shape[1]
+    candidates = np.arange(width)
+    tallies = np.zeros((tries, MISSING + 1, years + 3), np.int32)
+    curves = np.zeros((4, years + 1))
+    spare = np.empty(len(rows), np.int32)
+    pending, used = [(0, 0, len(rows))], 1
+    while pending:
+        at, start, end = pending.pop()
+        node, own = nodes[at], rows[start:end]
+        deaths = _life_table(own, last_year, died, weight, curves)
+        node.input, node.hazard = LEAF, 0.0
+        for year in range(1, min(horizon, years) + 1):
+            node.hazard += curves[1, year]
+        if deaths == 0 or len(own) < 2 * min_leaf:
+            continue
+
+        best, drawn = 0.0, 0
+        # If none of the inputs drawn can split the node, more are drawn.
+        while drawn < width and node.input == LEAF:
+            count = min(tries, width - drawn)
+            for slot in range(drawn, drawn + count):
+                other = np.random.randint(slot, width)
+                candidates[slot], candidates[other] = candidates[other], candidates[slot]
+            _tally(bins, own, candidates[drawn : drawn + count], last_year, died, weight, tallies)
+            for slot in range(count):
+                statistic, cut, missing_left = _best_cut(tallies[slot], curves, len(own), min_leaf)
+                if statistic > best:
+                    best, node.input, node.cut = statistic, candidates[drawn + slot], cut
+                    # Where the node saw no gap, one goes the way of the median.
+                    node.missing_left = int(median_bins[node.input] <= cut) if missing_left < 0 else missing_left
+            drawn += count
+        if node.input != LEAF:
+            middle = start + _partition(bins, own, node, spare)
+            node.left = used
+            pending.append((used + 1, middle, end))
+            pending.append((used, start, middle))
+            used += 2
+    return used
+
+
+@njit(cache=True, nogil=True)
+def _life_table(rows: Array, last_year: Array, died: Array, weight: Array, curves: Array) -> int:
+    """Fill `curves` by year with those at risk, the Nelson-Aalen step and the log-rank weight. Return the deaths."""
+    at_risk, step, spread = curves[0], curves[1], curves[2]
+    for year in range(len(at_risk)):
+        at_risk[year] = step[year] = 0.0
+    total = 0
+    for row in rows:
+        at_risk[last_year[row]] += weight[row]
+        step[last_year[row]] += weight[row] * died[row]
+        total += died[row]
+    alive = 0.0
+    for year in range(len(at_risk) - 1, 0, -1):
+        alive += at_risk[year]
+        deaths = step[year]
+        at_risk[year], step[year] = alive, deaths / max(alive, 1.0)
+        spread[year] = deaths * (alive - deaths) / (alive * alive * (alive - 1)) if alive > 1 else 0.0
+    return total
+
+
+@njit(cache=True, nogil=True)
+def _tally(
+    bins: Array, rows: Array, inputs: Array, last_year: Array, died: Array, weight: Array, tallies: Array
+) -> None:
+    # All the inputs in one pass, since fetching a row costs more than counting it.
+    for row in rows:
+        year, times, dead = last_year[row], weight[row], died[row]
+        for slot in range(len(inputs)):
+            value = bins[row, inputs[slot]]
+            tallies[slot, value, year] += times
+            tallies[slot, value, _ROWS] += 1
+            if dead:
+                tallies[slot, value, _DEATHS] += times
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _best_cut(tally: Array, curves: Array, rows: int, min_leaf: int) -> tuple[float, int, int]:
+    """The largest log-rank chi-square, its cut, and whether gaps go left (-1 if there are none). Clears `tally`."""
+    years = curves.shape[1] - 1
+    at_risk, step, spread, left = curves[0], curves[1], curves[2], curves[3]
+    has_gaps = tally[MISSING, _ROWS] > 0
+    for value in range(MISSING + 1):
+        if tally[value, _ROWS]:
+            for year in range(years - 1, 0, -1):
+                tally[value, year] += tally[value, year + 1]
+
+    best, best_cut, best_side = 0.0, 0, -1
+    for gaps_left in range(2 if has_gaps else 1):
+        for year in range(years + 1):
+            left[year] = gaps_left * tally[MISSING, year]
+        left_deaths, left_rows = gaps_left * tally[MISSING, _DEATHS], gaps_left * tally[MISSING, _ROWS]
+        previous = -1
+        for value in range(MISSING + 1 - gaps_left):
+            if tally[value, _ROWS] == 0:
+                continue
+            if previous >= 0 and min_leaf <= left_rows <= rows - min_leaf:
+                expected = variance = 0.0
+                for year in range(1, years + 1):
+                    expected += left[year] * step[year]
+                    variance += left[year] * (at_risk[year] - left[year]) * spread[year]
+                if variance > 0 and (left_deaths - expected) ** 2 > best * variance:
+                    best = (left_deaths - expected) ** 2 / variance
+                    best_cut = MISSING - 1 if value == MISSING else (previous + value - 1) // 2
+                    best_side = gaps_left if has_gaps else -1
+            for year in range(1, years + 1):
+                left[year] += tally[value, year]
+            left_deaths += tally[value, _DEATHS]
+            left_rows += tally[value, _ROWS]
+            previous = value
+
+    for value in range(MISSING + 1):
+        if tally[value, _ROWS]:
+            for cell in range(years + 3):
+                tally[value, cell] = 0
+    return best, best_cut, best_side
+
+
+@njit(cache=True, nogil=True)
+def _partition(bins: Array, rows: Array, node: Any, spare: Array) -> int:
+    """Put the rows that go left first, each side in its order, and return their number."""
+    lefts = rights = 0
+    for row in rows:
+        left = int(goes_left(node, bins[row, node.input]))
+        rows[lefts] = spare[rights] = row
+        lefts += left
+        rights += 1 - left
+    for at in range(rights):
+        rows[lefts + at] = spare[at]
+    return lefts
