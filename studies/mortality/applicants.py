@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 from pydantic import BaseModel
 
@@ -120,17 +121,16 @@ def find_layout(table: UserTable, settings: LifeScoreSettings, features: Sequenc
 
 
 def _kind_of(table: UserTable, name: str, is_category: bool) -> Kind:
-    if not is_category and table.holds_numbers(name):
-        return "number"
-    words = table.text(name).dropna().drop_duplicates()
-    if words.empty:
+    words = table.typed(name, "text").drop_null().unique()
+    if not len(words):
         raise InputError(f'{table.path}, column "{name}": empty in every row. Take it out of `features`.')
     if is_category:
         return "category"
-    if not np.isnan(as_flags(words.tolist())).any():
+    if len(words) <= _MANY_LEVELS and not np.isnan(as_flags(words.to_pylist())).any():
         return "flag"
     # A lab with many results such as "<5" is still a number, and reading it as one reports them.
-    return "number" if words.str.fullmatch(r"-?[\d.,]+").sum() > _MANY_LEVELS else "category"
+    numeric = pc.match_substring_regex(words, r"^-?[\d.,]+$").true_count > _MANY_LEVELS
+    return "number" if numeric or table.holds_numbers(name) else "category"
 
 
 def read_applicants(table: UserTable, layout: Layout, extra: Mapping[str, Kind] | None = None) -> Applicants:

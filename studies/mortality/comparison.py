@@ -110,7 +110,7 @@ def _in_words(figures: dict[str, Any]) -> list[tuple[str, str]]:
         "class_change_share": ("Changed class", ".1%"),
         "mean_change": ("Change in the mean score", "+.1f"),
         "score_correlation": ("Correlation of the scores", ".3f"),
-        "cases_fitted_to": ("Cases that either model was fitted to", ","),
+        "cases_fitted_to": ("Cases with the inputs of a training row", ","),
         "fresh_deaths": ("Deaths among the other cases", ","),
         "old_concordance": ("Concordance on those, old", ".4f"),
         "new_concordance": ("Concordance on those, new", ".4f"),

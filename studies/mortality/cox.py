@@ -67,13 +67,17 @@ def fit_cox(
         # A column may be empty within one fold. It is then constant, and gets no term.
         medians = [float(np.nan_to_num(np.nanmedian(column))) for column in inputs.T]
     keys = [(at, code) for at, count in enumerate(code_counts) for code in (range(1, count) if count else [None])]
-    design = np.column_stack([_column(inputs, *key, medians) for key in keys])
+    # In order of time, the rows of each risk set lie together in memory.
+    order = np.argsort(outcomes.years)
+    outcomes, design = Outcomes(outcomes.years[order], outcomes.died[order]), np.empty((len(keys), len(order))).T
+    for at, key in enumerate(keys):
+        design[:, at] = _column(inputs, *key, medians)[order]
     kept = _independent(design)
     design, keys = design[:, kept], [keys[at] for at in kept]
     precision = _prior_precision(design, outcomes)
 
     centre, scale = design.mean(axis=0), design.std(axis=0)
-    design -= centre
+    design = np.subtract(design, centre, order="C")
     design /= scale
     known = {(term.input, term.code): term.coefficient for term in near.terms} if near else {}
     start = np.array([known.get(key, 0.0) for key in keys]) * scale

@@ -52,8 +52,8 @@ rules:
 """
 
 
-def generate(rng: Generator, issue_year: Floats) -> pd.DataFrame:
-    """One applicant for each issue year given, followed to the end of the study."""
+def generate(rng: Generator, issue_year: Floats, mortality: float = 1) -> pd.DataFrame:
+    """One applicant for each issue year given, followed to the end of the study. `mortality` scales every hazard."""
     count = len(issue_year)
     age = np.clip(rng.gamma(11, 4.1, count), 18, 84).round()
     female, smoker = rng.random(count) < 0.42, rng.random(count) < 0.14
@@ -73,7 +73,7 @@ def generate(rng: Generator, issue_year: Floats) -> pd.DataFrame:
     # Underwriters read doctors' statements too, which tell them something that no column holds.
     hidden = rng.standard_normal(count)
     log_ratio = _log_hazard_ratio(health) + 0.25 * hidden + 0.8 * smoker - 0.35 * female
-    hazard = _GOMPERTZ_LEVEL * np.exp(_GOMPERTZ_SLOPE * age + log_ratio)
+    hazard = mortality * _GOMPERTZ_LEVEL * np.exp(_GOMPERTZ_SLOPE * age + log_ratio)
     lifetime = np.log1p(_GOMPERTZ_SLOPE * rng.exponential(size=count) / hazard) / _GOMPERTZ_SLOPE
     followed = _STUDY_END - issue_year - rng.random(count)
     debits = _debits(health) + 12 * hidden + 15 * rng.standard_normal(count)

@@ -19,7 +19,7 @@ _SIGNIFICANCE = 0.001
 _WATCH_INDEX, _ALERT_INDEX = 0.1, 0.25
 _WATCH_POINTS, _ALERT_POINTS = 0.05, 0.10
 _SMALLEST_UNIT_CHANGE = 1.5
-_STILL_UNUSUAL = 0.02
+_STILL_UNUSUAL = 0.1
 _CONVERSIONS = {
     2.2046: "kg and lb",
     2.54: "inches and cm",
@@ -134,14 +134,21 @@ def _unit_change(
     for values in ([known] if moved else []) + sorted(suspects, key=len, reverse=True):
         median = nonzero_median(values)
         # One value over and over is a code for "unknown", such as 999.
-        if not median or not profile.median or len(np.unique(values)) < 3:
+        if not median or not profile.median or len(np.unique(values)) < 2:
             continue
         factor = median / profile.median
         if factor <= 0 or 1 / _SMALLEST_UNIT_CHANGE < factor < _SMALLEST_UNIT_CHANGE:
             continue
-        if spec.unusual(values / factor).mean() <= _STILL_UNUSUAL:
+        if _looks_as_before(values / factor, spec, profile):
             return float(f"{factor:.3g}"), len(values)
     return None
+
+
+def _looks_as_before(values: Floats, spec: Input, profile: InputProfile) -> bool:
+    """In spread as well as in range: a batch of the elderly is not one whose ages are in another unit."""
+    width, width_before = np.ptp(np.quantile(values, [0.1, 0.9])), profile.edges[-1] - profile.edges[0]
+    as_wide = len(values) < FEWEST_TO_SHOW or not width_before or 0.5 < width / width_before < 2
+    return bool(as_wide and spec.unusual(values).mean() <= _STILL_UNUSUAL)
 
 
 def _unit_words(factor: float, count: int, known: int) -> str:

@@ -70,12 +70,12 @@ def fit_forest(
     """The same seed gives the same forest on any number of threads."""
     last_year, died = whole_years(outcomes).astype(np.uint8), outcomes.died.astype(np.uint8)
     count, width = inputs.shape
-    sample = inputs[np.random.default_rng(seed).permutation(count)[:_ROWS_FOR_EDGES]]
+    sample = inputs[np.random.default_rng(seed).permutation(count)[:_ROWS_FOR_EDGES]].T.copy()
     edges = np.full((width, MISSING - 1), np.inf)
     ranks = np.tile(np.arange(MISSING, dtype=np.uint8), (width, 1))
     medians = np.zeros((1, width))
     for at, codes in enumerate(code_counts):
-        known = sample[~np.isnan(sample[:, at]), at]
+        known = np.sort(sample[at][~np.isnan(sample[at])])
         own = np.arange(codes - 1) + 0.5 if codes else _edges(known)
         edges[at, : len(own)], medians[0, at] = own, np.median(known) if len(known) else 0
         if codes:
@@ -90,7 +90,8 @@ def fit_forest(
         weight = np.bincount(rng.integers(count, size=count), minlength=count).astype(np.uint8)
         rows = np.flatnonzero(weight).astype(np.int32)
         nodes = np.zeros(2 * (len(rows) // min_leaf) + 1, NODE)
-        used = grow(bins, last_year, died, weight, rows, median_bins, *shape, int(rng.integers(2**31)), nodes)
+        lives = np.column_stack([last_year, died, weight])
+        used = grow(bins, lives, rows, median_bins, *shape, int(rng.integers(2**31)), nodes)
         return nodes[:used].copy()
 
     trees = _in_threads(tree, range(settings.trees))

@@ -15,6 +15,7 @@ NODE = np.dtype([("left", "<i4"), ("hazard", "<f4"), ("input", "<i2"), ("cut", "
 Array = NDArray[Any]
 # A bin's tally has a cell for each last year at risk, and then these two.
 _DEATHS, _ROWS = -2, -1
+_BLOCK = 256
 
 
 @njit(cache=True, nogil=True, inline="always")
@@ -25,9 +26,7 @@ def goes_left(node: Any, value: int) -> bool:
 @njit(cache=True, nogil=True)
 def grow(
     bins: Array,
-    last_year: Array,
-    died: Array,
-    weight: Array,
+    all_lives: Array,
     rows: Array,
     median_bins: Array,
     years: int,
@@ -37,41 +36,46 @@ def grow(
     seed: int,
     nodes: Array,
 ) -> int:
-    """Fill `nodes` from `rows`, each counted `weight` times, and return how many were used. `rows` is reordered."""
+    """Fill `nodes` from `rows`, which are reordered, and return how many were used.
+
+    For each row of `bins`, `all_lives` has the last year at risk, 1 for a death, and the times that it was drawn.
+    """
     np.random.seed(seed)
     width = bins.shape[1]
     candidates = np.arange(width)
-    tallies = np.zeros((tries, MISSING + 1, years + 3), np.int32)
+    tally = np.zeros((MISSING + 1, years + 3), np.int32)
+    picked, lives = np.empty((tries, len(rows)), np.uint8), np.empty((len(rows), 3), np.uint8)
     curves = np.zeros((4, years + 1))
     spare = np.empty(len(rows), np.int32)
     pending, used = [(0, 0, len(rows))], 1
     while pending:
         at, start, end = pending.pop()
         node, own = nodes[at], rows[start:end]
-        deaths = _life_table(own, last_year, died, weight, curves)
+        deaths = _life_table(own, all_lives, lives, curves)
         node.input, node.hazard = LEAF, 0.0
         for year in range(1, min(horizon, years) + 1):
             node.hazard += curves[1, year]
         if deaths == 0 or len(own) < 2 * min_leaf:
             continue
 
-        best, drawn = 0.0, 0
+        best, best_slot, drawn = 0.0, 0, 0
         # If none of the inputs drawn can split the node, more are drawn.
         while drawn < width and node.input == LEAF:
             count = min(tries, width - drawn)
             for slot in range(drawn, drawn + count):
                 other = np.random.randint(slot, width)
                 candidates[slot], candidates[other] = candidates[other], candidates[slot]
-            _tally(bins, own, candidates[drawn : drawn + count], last_year, died, weight, tallies)
+            _pick(bins, own, candidates[drawn : drawn + count], picked)
             for slot in range(count):
-                statistic, cut, missing_left = _best_cut(tallies[slot], curves, len(own), min_leaf)
+                _tally(picked[slot], lives, len(own), tally)
+                statistic, cut, missing_left = _best_cut(tally, curves, len(own), min_leaf)
                 if statistic > best:
-                    best, node.input, node.cut = statistic, candidates[drawn + slot], cut
+                    best, best_slot, node.input, node.cut = statistic, slot, candidates[drawn + slot], cut
                     # Where the node saw no gap, one goes the way of the median.
                     node.missing_left = int(median_bins[node.input] <= cut) if missing_left < 0 else missing_left
             drawn += count
         if node.input != LEAF:
-            middle = start + _partition(bins, own, node, spare)
+            middle = start + _partition(own, picked[best_slot], node, spare)
             node.left = used
             pending.append((used + 1, middle, end))
             pending.append((used, start, middle))
@@ -80,16 +84,22 @@ def grow(
 
 
 @njit(cache=True, nogil=True)
-def _life_table(rows: Array, last_year: Array, died: Array, weight: Array, curves: Array) -> int:
-    """Fill `curves` by year with those at risk, the Nelson-Aalen step and the log-rank weight. Return the deaths."""
+def _life_table(rows: Array, all_lives: Array, lives: Array, curves: Array) -> int:
+    """Fill `curves` by year with those at risk, the Nelson-Aalen step and the log-rank weight. Return the deaths.
+
+    The rows' part of `all_lives` is left at the start of `lives`.
+    """
     at_risk, step, spread = curves[0], curves[1], curves[2]
     for year in range(len(at_risk)):
         at_risk[year] = step[year] = 0.0
     total = 0
-    for row in rows:
-        at_risk[last_year[row]] += weight[row]
-        step[last_year[row]] += weight[row] * died[row]
-        total += died[row]
+    for at in range(len(rows)):
+        row = np.uint32(rows[at])
+        year, dead, times = all_lives[row, 0], all_lives[row, 1], all_lives[row, 2]
+        lives[at, 0], lives[at, 1], lives[at, 2] = year, dead, times
+        at_risk[year] += times
+        step[year] += times * dead
+        total += dead
     alive = 0.0
     for year in range(len(at_risk) - 1, 0, -1):
         alive += at_risk[year]
@@ -100,18 +110,25 @@ def _life_table(rows: Array, last_year: Array, died: Array, weight: Array, curve
 
 
 @njit(cache=True, nogil=True)
-def _tally(
-    bins: Array, rows: Array, inputs: Array, last_year: Array, died: Array, weight: Array, tallies: Array
-) -> None:
-    # All the inputs in one pass, since fetching a row costs more than counting it.
-    for row in rows:
-        year, times, dead = last_year[row], weight[row], died[row]
+def _pick(bins: Array, rows: Array, inputs: Array, picked: Array) -> None:
+    # Waiting for memory is most of a tree's time. So bare a loop lets many rows be fetched at once, and a block of
+    # them stays in the cache for the other inputs. Unsigned, an index needs no check for counting from the end.
+    for first in range(0, len(rows), _BLOCK):
+        block = rows[first : first + _BLOCK]
         for slot in range(len(inputs)):
-            value = bins[row, inputs[slot]]
-            tallies[slot, value, year] += times
-            tallies[slot, value, _ROWS] += 1
-            if dead:
-                tallies[slot, value, _DEATHS] += times
+            column, values = np.uint32(inputs[slot]), picked[slot, first:]
+            for at in range(len(block)):
+                values[at] = bins[np.uint32(block[at]), column]
+
+
+@njit(cache=True, nogil=True)
+def _tally(values: Array, lives: Array, count: int, tally: Array) -> None:
+    for at in range(count):
+        value, times = values[at], lives[at, 2]
+        tally[value, lives[at, 0]] += times
+        tally[value, _ROWS] += 1
+        if lives[at, 1]:
+            tally[value, _DEATHS] += times
 
 
 @njit(cache=True, nogil=True, fastmath=True)
@@ -157,11 +174,11 @@ def _best_cut(tally: Array, curves: Array, rows: int, min_leaf: int) -> tuple[fl
 
 
 @njit(cache=True, nogil=True)
-def _partition(bins: Array, rows: Array, node: Any, spare: Array) -> int:
+def _partition(rows: Array, values: Array, node: Any, spare: Array) -> int:
     """Put the rows that go left first, each side in its order, and return their number."""
     lefts = rights = 0
-    for row in rows:
-        left = int(goes_left(node, bins[row, node.input]))
+    for at, row in enumerate(rows):
+        left = int(goes_left(node, values[at]))
         rows[lefts] = spare[rights] = row
         lefts += left
         rights += 1 - left

@@ -82,7 +82,7 @@ def save_model(model: LifeModel, out: UPath) -> str:
     else:
         arrays |= vars(model.estimator)
     packed = io.BytesIO()
-    np.savez(packed, allow_pickle=False, **arrays)
+    np.savez_compressed(packed, allow_pickle=False, **arrays)
     version = _digest(content, packed.getvalue())
     (out / FOLDER).mkdir()
     (out / FOLDER / "arrays.npz").write_bytes(packed.getvalue())

@@ -46,7 +46,8 @@ def survival(title: str, outcomes: Outcomes, groups: Mapping[str, Mask], *, orde
         if rows.any():
             axes.plot(years, kaplan_meier(outcomes.where(rows), years), label=name, drawstyle="steps-post")
     axes.yaxis.set_major_formatter(PercentFormatter(1))
-    axes.legend(frameon=False)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.legend(frameon=False, loc="lower left")
     return f"Kaplan-Meier curves: {title}", figure
 
 
@@ -85,7 +86,7 @@ def best_class_deaths(book: Book, name: str) -> Chart:
         axes.plot(np.arange(1, len(base) + 1), difference, ".-", color=colour, label=CHOOSERS[who])
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
-    axes.legend(frameon=False)
+    figure.legend(frameon=False, loc="outside lower center", ncols=4)
     return f"Deaths in {name} by policy year: the forest, Cox and chance against the underwriters", figure
 
 

@@ -129,7 +129,8 @@ def _simulation(book: Book, trained: Trained) -> Iterator[Section]:
     yield Section(
         f"Where the model and the underwriters differ: {book.group}",
         f"A/E, with the underwriters' {best} as 100, and the deaths in brackets. Rows are the model's class, and "
-        "columns the underwriters'.",
+        "columns the underwriters'. A model favours the young end of each age band, so fewer deaths need not mean a "
+        "lower A/E.",
         Table(["Model's class", *names, "All"], cells),
     )
 

@@ -8,7 +8,7 @@ import numpy as np
 from runtime.arrays import Floats, Ints
 from studies.mortality.cohorts import COHORTS, members_by_cohort
 
-_KNOTS = 401
+_KNOTS = 201
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,8 @@ def score_file(settings: LifeScoreSettings, path: str, *, factors: bool = True) 
     with publishing(settings) as folder:
         write_csv(folder / "scores.csv", scores.assign(model_version=model.version))
 
+    if odd := [spec.name for spec in model.about.encoding.inputs if spec.unusual(applicants.values[spec.name]).any()]:
+        warn(f"Some values of {', '.join(odd)} are unlike any that the model knows. See the column `unusual`.")
     if model.extrapolation:
         warn(model.extrapolation)
     if model.method == "forest" and model.was_fitted_to(applicants).mean() > 0.5:

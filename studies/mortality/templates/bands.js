@@ -44,7 +44,7 @@
         return svg("rect", { x: left + width * decile + 2, y, width: width - 4, height, fill: shade(at) },
           svg("title", {}, `${band.band}: ${percent(share)} of scores ${name}`));
       });
-      return [...boxes, label(left + width * (decile + 0.5), bottom + 12, "middle", name)];
+      return [...boxes, label(left + width * (decile + 0.5), bottom + 12, "middle", `${10 * decile}+`)];
     });
     const key = bands.slice(0, 16).map((band, at) => [
       svg("rect", { x: right + 8, y: bottom - 14 * at - 10, width: 10, height: 10, fill: shade(at) }),
