@@ -30,7 +30,7 @@ from studies.mortality.forest import fit_forest, whole_years
 from studies.mortality.settings import ForestSettings
 
 INPUTS = 60
-SPEED_ROWS, MEMORY_ROWS, REQUESTS = 20_000, 900_000, 1000
+SPEED_ROWS, MEMORY_ROWS, REQUESTS = 4000, 900_000, 1000
 # About 2% die, as in the published book.
 INSURED_MORTALITY = 0.15
 NOT_INPUTS = ["issue_year", "driving_offences", "underwriter_class", "years", "died"]
@@ -47,11 +47,11 @@ def applicants(rows: int, seed: int, mortality: float = 1) -> pd.DataFrame:
 
 
 def speed() -> dict[str, Any]:
-    """Both get the same rows, settings and cores, and whole years, on which scikit-survival is at its quickest."""
+    """Both get the same rows, settings and cores, and times in whole years."""
     from sksurv.ensemble import RandomSurvivalForest
     from sksurv.util import Surv
 
-    frame = applicants(2 * SPEED_ROWS, seed=1)
+    frame = applicants(6 * SPEED_ROWS, seed=1)
     codes = {name: pd.factorize(frame[name])[0] for name in ("sex", "occupation")}
     inputs = frame.drop(columns=NOT_INPUTS).assign(**codes).fillna(frame.median(numeric_only=True)).to_numpy(np.float64)
     exact = Outcomes(frame["years"].to_numpy(), frame["died"].to_numpy() == 1)
@@ -62,26 +62,29 @@ def speed() -> dict[str, Any]:
 
     # Compiling is done once for an installation, so it is left out.
     fit_forest(rows, [0] * INPUTS, yearly, 10, ForestSettings(trees=1), seed=1)
-    ours, forest = timed(lambda: fit_forest(rows, [0] * INPUTS, yearly, 10, settings, seed=1))
+    ours, our_cpu, forest = timed(lambda: fit_forest(rows, [0] * INPUTS, yearly, 10, settings, seed=1))
     peer = RandomSurvivalForest(
         100, min_samples_leaf=15, max_features=tries, n_jobs=threads, low_memory=True, random_state=1
     )
-    theirs, _ = timed(lambda: peer.fit(rows, Surv.from_arrays(yearly.died, yearly.years)))
+    theirs, their_cpu, _ = timed(lambda: peer.fit(rows, Surv.from_arrays(yearly.died, yearly.years)))
     return {
         "threads": threads,
         "seconds": ours,
         "scikit_survival_seconds": theirs,
         "times_faster": theirs / ours,
+        "cpu_seconds": our_cpu,
+        "scikit_survival_cpu_seconds": their_cpu,
         "concordance": concordance(forest.hazard(inputs[~training]), exact.where(~training)),
         "scikit_survival_concordance": concordance(peer.predict(inputs[~training]), exact.where(~training)),
         "met": theirs / ours >= 10,
     }
 
 
-def timed(work: Callable[[], Any]) -> tuple[float, Any]:
-    started = time.perf_counter()
+def timed(work: Callable[[], Any]) -> tuple[float, float, Any]:
+    """Seconds on the clock, seconds of this process's CPU, and the result."""
+    started, cpu = time.perf_counter(), time.process_time()
     result = work()
-    return time.perf_counter() - started, result
+    return time.perf_counter() - started, time.process_time() - cpu, result
 
 
 def write_book(folder: Path) -> None:
@@ -101,7 +104,7 @@ def memory(folder: Path, folds: int) -> dict[str, Any]:
     writer.join()
     command = [*COMMAND, "fit", str(folder / "life-score.yaml"), "--set", f"folds={folds}"]
     with subprocess.Popen(command, stdout=sys.stderr) as job:
-        seconds, (_, status, usage) = timed(lambda: os.wait4(job.pid, 0))
+        seconds, _, (_, status, usage) = timed(lambda: os.wait4(job.pid, 0))
     if status or writer.exitcode:
         raise SystemExit("The fit failed.")
     summary = json.loads((folder / "life" / "summary.json").read_text())

@@ -121,7 +121,7 @@ def _in_words(figures: dict[str, Any]) -> list[tuple[str, str]]:
 def _score_section(cases: pd.DataFrame, figures: dict[str, Any], words: list[tuple[str, str]]) -> Section:
     picture, axes = chart("Change in life score", "New score less old", "Cases")
     reach = 5 * (int(cases["change"].abs().max()) // 5 + 1)
-    axes.hist(cases["change"], np.arange(-reach - 2.5, reach + 3, 5), rwidth=0.9)
+    axes.hist(cases["change"], np.arange(-reach - 2.5, reach + 3, 5).tolist(), rwidth=0.9)
     text = (
         "A forest remembers who died among the cases that it was fitted to, so their scores move more than a new "
         "applicant's would, and they are left out of any concordance."

@@ -56,8 +56,9 @@ def _round_edges(known: Floats) -> list[float]:
 
 def actual_to_expected(bands: Bands, outcomes: Outcomes, expected: Floats) -> pd.DataFrame:
     """A row for each band that has anyone in it."""
-    sums = (np.bincount(bands.band, each, len(bands.labels)) for each in (None, outcomes.died, expected))
-    return _ratios(bands.name, bands.labels, *sums)
+    size = len(bands.labels)
+    applicants, deaths = (np.bincount(band, minlength=size) for band in (bands.band, bands.band[outcomes.died]))
+    return _ratios(bands.name, bands.labels, applicants, deaths, np.bincount(bands.band, expected, size).astype(float))
 
 
 def by_duration(outcomes: Outcomes, expectation: Expectation) -> pd.DataFrame:
@@ -69,7 +70,7 @@ def by_duration(outcomes: Outcomes, expectation: Expectation) -> pd.DataFrame:
     return _ratios("policy year", list(map(str, durations)), entering, deaths, np.diff(so_far))
 
 
-def _ratios(name: str, labels: Sequence[str], applicants: Ints, deaths: Floats, expected: Floats) -> pd.DataFrame:
+def _ratios(name: str, labels: Sequence[str], applicants: Ints, deaths: Ints, expected: Floats) -> pd.DataFrame:
     """With the exact Poisson 95% interval."""
     per_expected = 1 / np.where(expected > 0, expected, np.nan)
     columns = {

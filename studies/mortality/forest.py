@@ -15,7 +15,8 @@ from studies.mortality.growing import MISSING, NODE, Array, grow
 from studies.mortality.settings import ForestSettings
 from studies.mortality.walking import add_hazards, add_hazards_between, fill_bins
 
-Task, Result = TypeVar("Task"), TypeVar("Result")
+Task = TypeVar("Task")
+Result = TypeVar("Result")
 
 _SMALLEST_LEAF = 15
 _DEATHS_A_LEAF = 3

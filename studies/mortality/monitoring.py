@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 
@@ -66,7 +67,12 @@ def report_drift(settings: LifeScoreSettings, path: str) -> Status:
         "watches": statuses.count("watch"),
         "score_stability_index": stability_index(profile.score_counts, deciles),
     }
-    summary = {"model_version": model.version, "status": worst(statuses), **figures, "score_status": score_status}
+    summary: dict[str, Any] = {
+        "model_version": model.version,
+        "status": worst(statuses),
+        **figures,
+        "score_status": score_status,
+    }
     summary |= {"inputs": list(map(asdict, inputs)), "offers": list(map(asdict, offers)), "rules": fired_shares}
     sections = [_input_section(inputs), _score_section(profile.score_counts, deciles, score_status)]
     if offers:

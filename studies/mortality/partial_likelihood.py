@@ -41,7 +41,7 @@ class _Regression(PHReg):  # type: ignore[misc]
 
     def baseline(self, params: Floats, horizon: int) -> float:
         """Breslow's cumulative hazard for a row of zeros."""
-        total = self._at_risk(np.bincount(self.times_reached, np.exp(self.exog @ params)))
+        total = self._at_risk(np.bincount(self.times_reached, np.exp(self.exog @ params)).astype(np.float64))
         return float((self.deaths / total)[self.death_times <= horizon].sum())
 
     @staticmethod

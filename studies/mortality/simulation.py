@@ -93,7 +93,7 @@ def _best_class(
     odds = (np.bincount(cell, theirs) / np.bincount(cell))[cell]
     year = np.maximum(np.ceil(outcomes.years), 1).astype(np.int64)
     shares: dict[str, Mask | Floats] = {UNDERWRITERS: theirs, **ours, CHANCE: odds}
-    curves = {
+    curves: dict[str, Floats] = {
         who: np.cumsum(np.bincount(year, outcomes.died * share), dtype=np.float64)[1:] for who, share in shares.items()
     }
     # Deaths that both would have taken cancel, so the noise is that of the others.
