@@ -1,0 +1,33 @@
+"""Reserve reported claims by simulating each one."""
+
+import typer
+
+from jobs.options import Conf, Folder, Overrides, Seed
+
+app = typer.Typer()
+
+
+@app.command()
+def reserve(conf: Conf, overrides: Overrides = None) -> None:
+    """Simulate each reported claim's future payments."""
+    from runtime.settings import load_settings
+    from studies import reserving
+
+    reserving.reserve(load_settings(reserving.ReserveSettings, conf, overrides or ()))
+
+
+@app.command()
+def demo_reserve(folder: Folder, seed: Seed = 1, overrides: Overrides = None) -> None:
+    """Generate claims in DIR, and reserve them."""
+    from runtime.progress import step
+    from studies.reserving.demo import write_demo
+
+    with step("Generate a synthetic portfolio"):
+        config = write_demo(folder, seed)
+    reserve(str(config), overrides)
+
+
+if __name__ == "__main__":
+    from jobs.cli import main
+
+    main("reserve")

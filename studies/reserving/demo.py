@@ -1,0 +1,46 @@
+"""A generated portfolio, and a config that points at it."""
+
+from pathlib import Path
+
+import numpy as np
+
+from runtime.errors import InputError
+from runtime.storage import csv_text
+from studies.reserving.generator import FIRST_YEAR, Portfolio
+
+_CLAIMS, _YEARS, _YEARS_HELD_BACK = 4000, 10, 2
+_MARK = "# A generated portfolio"
+_CONFIG = """\
+{mark}, seed {seed}. Results on it are synthetic.
+# Every setting is described in docs/reserve.md.
+data: claim_years.csv
+out: reserve
+claim: claim_id
+period: eval_year
+age: dev_year
+status: status
+closed: [C]
+paid: total_paid
+features: [coverage, cause]
+valuation: {valuation}    # the later years only score the forecast
+horizon: 10
+simulations: 1000
+reinsurance:
+  claim_limit: 250000
+  aggregate: {{attachment: 4000000, share: 0.5}}
+"""
+
+
+def write_demo(folder: Path, seed: int) -> Path:
+    """Returns the config's path."""
+    config, data = folder / "reserve.yaml", folder / "claim_years.csv"
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Name a folder.")
+    generated = config.is_file() and config.read_text(errors="replace").startswith(_MARK)
+    if not generated and any(path.exists() for path in (config, data, folder / "reserve")):
+        raise InputError(f"{folder} already holds a config, claims or results that were not generated. Choose another.")
+    portfolio = Portfolio.generate(_CLAIMS, _YEARS, np.random.default_rng(seed))
+    folder.mkdir(parents=True, exist_ok=True)
+    config.write_text(_CONFIG.format(mark=_MARK, seed=seed, valuation=FIRST_YEAR + _YEARS - 1 - _YEARS_HELD_BACK))
+    data.write_text(csv_text(portfolio.rows), encoding="utf-8")
+    return config

@@ -1,0 +1,85 @@
+"""Every claim's state at the end of each year, from its first row to the last year of the data."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from runtime.arrays import Floats, Ints, Mask, occurrence, run_ends, run_starts
+
+
+@dataclass(frozen=True)
+class History:
+    rows: pd.DataFrame
+    """`claim`, `period`, `age`, `open` and `paid`. Each claim's rows are together, in order, with no year missing."""
+    features: pd.DataFrame
+
+    @classmethod
+    def filled(cls, rows: pd.DataFrame, features: pd.DataFrame) -> Self:
+        """From ordered rows, in which a missing year means that nothing changed."""
+        source = np.repeat(np.arange(len(rows)), years_until_next(rows))
+        rows, later = rows.iloc[source].reset_index(drop=True), occurrence(source)
+        return cls(
+            rows.assign(period=rows.period + later, age=rows.age + later), features.iloc[source].reset_index(drop=True)
+        )
+
+    def until(self, period: int) -> "History":
+        known = self.rows.period <= period
+        return History(self.rows[known].reset_index(drop=True), self.features[known].reset_index(drop=True))
+
+    @property
+    def last_period(self) -> int:
+        return int(self.rows.period.max())
+
+    @property
+    def first(self) -> Mask:
+        return run_starts(self.rows.claim.to_numpy())
+
+    @property
+    def latest(self) -> Mask:
+        return run_ends(self.rows.claim.to_numpy())
+
+    @property
+    def claim_numbers(self) -> Ints:
+        return np.cumsum(self.first) - 1
+
+    @property
+    def years_old(self) -> Ints:
+        """1 in the accident year, whether the file's ages start at 0 or at 1."""
+        return self.rows.age.to_numpy() + int(self.rows.age.min() == 0)
+
+    @property
+    def accident_years(self) -> Ints:
+        return self.rows.period.to_numpy() - self.years_old + 1
+
+    @property
+    def inherited(self) -> Mask:
+        """The first rows of claims that were already old when the data begins."""
+        rows = self.rows
+        return ((rows.period == rows.period.min()) & (rows.age > rows.age.min())).to_numpy()
+
+    @property
+    def payments(self) -> Floats:
+        """Paid in the row's year. NaN where the row is inherited."""
+        paid = self.rows.paid.to_numpy()
+        # Rounded, so that a total that was summed in another order does not count as a payment.
+        change = np.round(np.where(self.first, paid, paid - np.roll(paid, 1)), 6)
+        return np.where(self.inherited, np.nan, change)
+
+    @property
+    def years_since_report(self) -> Ints:
+        """0 in a claim's first row. An inherited claim is taken to have been reported at the youngest age."""
+        age = self.rows.age.to_numpy()
+        return age - np.where(self.inherited, age.min(), age)[self.first][self.claim_numbers]
+
+    def paid_by_year(self, claims: "pd.Series[str]", periods: range) -> Floats:
+        """Paid to date, a row a claim and a column a period. NaN before the claim's first row."""
+        paid = self.rows.pivot(index="claim", columns="period", values="paid")
+        return paid.reindex(index=claims, columns=periods).to_numpy()
+
+
+def years_until_next(rows: pd.DataFrame) -> Ints:
+    """To the claim's next row, or past the end of the data."""
+    period = rows.period.to_numpy()
+    return np.where(run_ends(rows.claim.to_numpy()), period.max() + 1, np.roll(period, -1)) - period

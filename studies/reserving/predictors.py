@@ -1,0 +1,137 @@
+"""What the models see of a claim. Fitting and simulation both go through here, so they cannot disagree."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from runtime.arrays import Floats, Ints, Mask
+
+_FACTS = (
+    "log paid",
+    "nothing paid",
+    "log last payment",
+    "no last payment",
+    "log age",
+    "age 2 or more",
+    "age 3 or more",
+)
+START_TERMS = ("open", *(f"{status}: {fact}" for status in ("open", "closed") for fact in _FACTS))
+END_TERMS = ("ends open", "stays open", "ends open: log paid")
+
+_LEAST_LEVEL_ROWS = 10
+_MOST_INDICATORS = 20
+
+
+@dataclass(frozen=True)
+class State:
+    """Claims at the start of a year."""
+
+    open: Mask
+    age: Ints
+    paid: Floats
+    last_payment: Floats
+
+    def take(self, rows: Ints | Mask) -> "State":
+        return State(self.open[rows], self.age[rows], self.paid[rows], self.last_payment[rows])
+
+    def after(self, ends_open: Mask, payment: Floats) -> "State":
+        return State(ends_open, self.age + 1, self.paid + payment, payment)
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The range of the data. Beyond it, a claim is treated as the oldest or largest that was seen."""
+
+    typical_payment: float
+    oldest_age: int
+    most_paid: float
+    largest_payment: float
+
+    def size(self, amounts: Floats, most: float) -> Floats:
+        """In units of the typical payment, so that the currency does not matter."""
+        return np.log(np.clip(amounts, 0, most) / self.typical_payment + 0.01)
+
+    def start_terms(self, state: State) -> Floats:
+        """A row for each of START_TERMS, and a column a claim."""
+        age = np.minimum(state.age, self.oldest_age)
+        facts = (
+            self.size(state.paid, self.most_paid),
+            state.paid <= 0,
+            self.size(state.last_payment, self.largest_payment),
+            state.last_payment <= 0,
+            np.log(age),
+            age >= 2,
+            age >= 3,
+        )
+        terms = np.empty((len(START_TERMS), len(age)))
+        terms[0] = state.open
+        closed = 1 - terms[0]
+        for row, fact in enumerate(facts, 1):
+            np.multiply(fact, terms[0], out=terms[row])
+            np.multiply(fact, closed, out=terms[row + len(facts)])
+        return terms
+
+    def year_terms(self, start_terms: Floats, ends_open: Mask) -> Floats:
+        """START_TERMS, then END_TERMS."""
+        log_paid = start_terms[1] + start_terms[1 + len(_FACTS)]
+        return np.vstack([start_terms, ends_open, ends_open * start_terms[0], ends_open * log_paid])
+
+    def tree_inputs(self, state: State, ends_open: Mask, codes: Floats) -> Floats:
+        """The features come first, so that their positions are those of `Features.categorical`."""
+        sizes = self.size(state.paid, self.most_paid), self.size(state.last_payment, self.largest_payment)
+        return np.column_stack([codes, state.open, ends_open, state.age, *sizes])
+
+
+@dataclass(frozen=True)
+class Features:
+    """The user's columns, a row a claim year: as terms for the regressions, and as codes for the trees."""
+
+    names: list[str]
+    terms: Floats
+    codes: Floats
+    categorical: list[int]
+
+    @classmethod
+    def encode(cls, columns: pd.DataFrame, fitted: Ints) -> Self:
+        """Levels and scales come from the `fitted` rows alone."""
+        terms: list[tuple[str, Floats | Mask]] = []
+        codes, categorical = np.empty(columns.shape), []
+        for position, (name, column) in enumerate(columns.items()):
+            if pd.api.types.is_float_dtype(column):
+                codes[:, position] = column
+                terms += _number_terms(str(name), column.to_numpy(), fitted)
+            else:
+                codes[:, position], indicators = _levels(str(name), column, fitted)
+                terms += indicators
+                categorical.append(position)
+        matrix = np.array([values for _, values in terms], float).reshape(len(terms), len(columns)).T
+        return cls([name for name, _ in terms], matrix, codes, categorical)
+
+    def take(self, rows: Ints | Mask) -> "Features":
+        return Features(self.names, self.terms[rows], self.codes[rows], self.categorical)
+
+
+def _number_terms(name: str, values: Floats, fitted: Ints) -> list[tuple[str, Floats | Mask]]:
+    seen = values[fitted][~np.isnan(values[fitted])]
+    if len(np.unique(seen)) < 2:
+        return []
+    low, high = np.quantile(seen, [0.01, 0.99])
+    if low == high:
+        low, high = seen.min(), seen.max()
+    seen = np.clip(seen, low, high)
+    standard = np.nan_to_num((np.clip(values, low, high) - seen.mean()) / seen.std())
+    return [(f"{name} (standardised)", standard), (f"{name} is empty", np.isnan(values))]
+
+
+def _levels(name: str, column: "pd.Series[str]", fitted: Ints) -> tuple[Ints, list[tuple[str, Floats | Mask]]]:
+    """Levels are numbered from the commonest, which is the regressions' base. Rare and new ones share the last number."""
+    labels = column.fillna("(empty)")
+    counts = labels.iloc[fitted].value_counts().sort_index().sort_values(ascending=False, kind="stable")
+    levels = counts.index[counts >= _LEAST_LEVEL_ROWS]
+    codes = levels.get_indexer(labels)
+    codes[codes < 0] = len(levels)
+    named = levels[:_MOST_INDICATORS]
+    indicators = [(f"{name} = {level}", codes == code) for code, level in enumerate(named) if code]
+    return codes, [*indicators, (f"{name}: a rarer value", codes >= len(named))]
