@@ -29,7 +29,7 @@ def histogram(forecast: Forecast, net: bool) -> "Figure":
         ladder = forecast.ladder.payments(forecast.years).sum()
         axes.axvline(ladder, color=ORANGE, linestyle="--", label="Chain ladder, no tail")
     axes.xaxis.set_major_formatter(_money)
-    axes.legend(frameon=False)
+    axes.legend(framealpha=1, edgecolor="none")
     return figure
 
 

@@ -106,12 +106,7 @@ def fit(history: History, rng: np.random.Generator) -> Fitted:
             f"year in the data, and the models need {_LEAST_PAYING_CLAIMS}. Add claims, or set a later `valuation`."
         )
     amounts, recovered = seen.payment[pays], seen.payment < 0
-    scale = Scale(
-        typical_payment=float(np.median(amounts)),
-        oldest_age=int(start.age.max()),
-        most_paid=max(float(start.paid.max()), 0),
-        largest_payment=max(float(start.last_payment.max()), 0),
-    )
+    scale = Scale.of(start, amounts)
     start_terms = scale.start_terms(start)
     year_terms = scale.year_terms(start_terms, seen.ends_open)
     inputs = scale.tree_inputs(start, seen.ends_open, features.codes)

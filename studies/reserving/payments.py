@@ -17,8 +17,7 @@ _LEAVES = (4, 16)
 _MOST_TREES = 200
 _PATIENCE = 15
 _PARAMETERS = {
-    "objective": "tweedie",
-    "tweedie_variance_power": 1.5,
+    "objective": "gamma",
     "learning_rate": 0.1,
     "min_data_in_leaf": 20,
     "min_data_per_group": 20,
@@ -77,7 +76,7 @@ class PaymentModel:
         line = _fit_line(payments, unit, weights)
         dataset = payments.dataset(line, unit, weight=weights)
         model = cls(line, lgb.train(_PARAMETERS | {"num_leaves": tuning.leaves}, dataset, tuning.trees), 1.0)
-        # Tweedie loss does not make the fitted payments add up to the actual ones.
+        # Gamma loss does not make the fitted payments add up to the actual ones.
         level = (weights @ payments.amounts) / (weights @ model.expected(payments.terms, payments.inputs))
         return replace(model, level=float(level))
 
@@ -89,12 +88,11 @@ class PaymentModel:
 def _fit_line(payments: Payments, unit: float, weights: Floats | float = 1.0) -> Floats:
     amounts, design = payments.amounts / unit, with_intercept(payments.terms)
 
-    def tweedie(log_mean: Floats) -> tuple[float, Floats, Floats]:
-        root = np.exp(log_mean / 2)
-        over, under = weights * root, weights * amounts / root
-        return 2 * float(np.sum(over + under)), over - under, (over + under) / 2
+    def gamma(log_mean: Floats) -> tuple[float, Floats, Floats]:
+        ratios = weights * amounts / np.exp(log_mean)
+        return float(np.sum(ratios + weights * log_mean)), weights - ratios, ratios
 
-    return minimise(design, tweedie, np.zeros(len(design)), prior_precision(design, 1.0)).coefficients
+    return minimise(design, gamma, np.zeros(len(design)), prior_precision(design, 1.0)).coefficients
 
 
 def cross_validate(payments: Payments, claims: Ints, rng: np.random.Generator) -> Tuning:
@@ -137,4 +135,4 @@ def _grow(
 
 
 def _deviance(amounts: Floats, means: Floats) -> float:
-    return float(np.mean(4 * (np.sqrt(amounts) - np.sqrt(means)) ** 2 / np.sqrt(means)))
+    return float(2 * np.mean(amounts / means - 1 - np.log(amounts / means)))

@@ -8,20 +8,14 @@ import pandas as pd
 
 from runtime.arrays import Floats, Ints, Mask
 
-_FACTS = (
-    "log paid",
-    "nothing paid",
-    "log last payment",
-    "no last payment",
-    "log age",
-    "age 2 or more",
-    "age 3 or more",
-)
+_FACTS = ("log paid", "nothing paid", "log last payment", "no last payment", "log age", "age 2 or more")
 START_TERMS = ("open", *(f"{status}: {fact}" for status in ("open", "closed") for fact in _FACTS))
 END_TERMS = ("ends open", "stays open", "ends open: log paid")
 
 _LEAST_LEVEL_ROWS = 10
 _MOST_INDICATORS = 20
+# The oldest age sets the whole tail, and has the fewest open claims. Left alone, one of them can multiply the reserve.
+_LEAST_OLD_OPEN_YEARS = 50
 
 
 @dataclass(frozen=True)
@@ -46,8 +40,24 @@ class Scale:
 
     typical_payment: float
     oldest_age: int
+    pooled_age: int
+    """Open claims of this age and older are treated alike."""
     most_paid: float
     largest_payment: float
+
+    @classmethod
+    def of(cls, seen: State, payments: Floats) -> Self:
+        oldest_open = np.sort(seen.age[seen.open])[-_LEAST_OLD_OPEN_YEARS:]
+        return cls(
+            typical_payment=float(np.median(payments)),
+            oldest_age=int(seen.age.max()),
+            pooled_age=int(oldest_open.min(initial=seen.age.max())),
+            most_paid=float(seen.paid.max(initial=0)),
+            largest_payment=float(seen.last_payment.max(initial=0)),
+        )
+
+    def age(self, state: State) -> Ints:
+        return np.minimum(state.age, np.where(state.open, self.pooled_age, self.oldest_age))
 
     def size(self, amounts: Floats, most: float) -> Floats:
         """In units of the typical payment, so that the currency does not matter."""
@@ -55,7 +65,7 @@ class Scale:
 
     def start_terms(self, state: State) -> Floats:
         """A row for each of START_TERMS, and a column a claim."""
-        age = np.minimum(state.age, self.oldest_age)
+        age = self.age(state)
         facts = (
             self.size(state.paid, self.most_paid),
             state.paid <= 0,
@@ -63,7 +73,6 @@ class Scale:
             state.last_payment <= 0,
             np.log(age),
             age >= 2,
-            age >= 3,
         )
         terms = np.empty((len(START_TERMS), len(age)))
         terms[0] = state.open
@@ -81,7 +90,7 @@ class Scale:
     def tree_inputs(self, state: State, ends_open: Mask, codes: Floats) -> Floats:
         """The features come first, so that their positions are those of `Features.categorical`."""
         sizes = self.size(state.paid, self.most_paid), self.size(state.last_payment, self.largest_payment)
-        return np.column_stack([codes, state.open, ends_open, state.age, *sizes])
+        return np.column_stack([codes, state.open, ends_open, self.age(state), *sizes])
 
 
 @dataclass(frozen=True)
@@ -126,7 +135,7 @@ def _number_terms(name: str, values: Floats, fitted: Ints) -> list[tuple[str, Fl
 
 
 def _levels(name: str, column: "pd.Series[str]", fitted: Ints) -> tuple[Ints, list[tuple[str, Floats | Mask]]]:
-    """Levels are numbered from the commonest, which is the regressions' base. Rare and new ones share the last number."""
+    """Numbered from the commonest, which is the regressions' base. Rare and new levels share the last number."""
     labels = column.fillna("(empty)")
     counts = labels.iloc[fitted].value_counts().sort_index().sort_values(ascending=False, kind="stable")
     levels = counts.index[counts >= _LEAST_LEVEL_ROWS]

@@ -94,7 +94,7 @@ def _check_years(ordered: _Ordered, settings: ReserveSettings) -> None:
     ordered.refuse(
         ordered.follows & (ordered.change("age") != years),
         settings.age,
-        f'out of step with this claim\'s earlier row. Expected an age in years, which rises as "{settings.period}" does.',
+        f'out of step with the claim\'s earlier row. Expected an age in years, rising as "{settings.period}" does.',
     )
 
 

@@ -18,10 +18,11 @@ _MOST_STATUSES = 12
 
 def scope(summary: Figures) -> str:
     return (
-        f"Claims not reported by the end of {summary['valuation']} are outside this reserve, and so are payments after "
-        f"{summary['by_year'][-1]['period']}. Past age {summary['oldest_observed_age']}, the oldest in the data, claims "
-        f"go on closing, reopening and paying as they did in that year of age: {dollars(summary['mean_past_oldest_age'])} "
-        "of the mean. Amounts are not discounted, and no inflation is added."
+        f"Claims not reported by the end of {summary['valuation']} are outside this reserve, and so are payments "
+        f"after {summary['by_year'][-1]['period']}. Past age {summary['oldest_observed_age']}, the oldest in the data, "
+        "claims go on closing, reopening and paying as the oldest did (for open claims, those aged "
+        f"{summary['open_ages_pooled_from']} and over). That is {dollars(summary['mean_past_oldest_age'])} of the "
+        "mean. Amounts are not discounted, and no inflation is added."
     )
 
 
@@ -32,7 +33,7 @@ def report(reading: Reading, forecast: Forecast, later: Floats, summary: Figures
         "90% range": f"{dollars(quantiles['0.05'])} to {dollars(quantiles['0.95'])}",
         "99%": dollars(quantiles["0.99"]),
         **({"Mean, net": dollars(net["mean"])} if net else {}),
-        "Chain ladder, no tail": dollars(summary["chain_ladder"]["reserve"]),
+        "Chain ladder": dollars(summary["chain_ladder"]["reserve"]),
     }
     histograms = [("Histogram of the gross total", figures.histogram(forecast, net=False))]
     if net:
@@ -67,8 +68,8 @@ def _about_total(summary: Figures, settings: ReserveSettings) -> str:
     return (
         f"The range {doubt} the error in the fitted models. Another seed would move the mean by about "
         f"{dollars(summary['simulation_error'])}. Claims that are now closed make up "
-        f"{dollars(summary['mean_on_closed_claims'])} of it. The chain ladder is on paid amounts by year of report, with "
-        f"Mack's standard error, and stops where the triangle does. {_about_cover(settings.reinsurance)}"
+        f"{dollars(summary['mean_on_closed_claims'])} of the mean. The chain ladder is on paid amounts by year of "
+        f"report, with Mack's standard error, and stops where the triangle does. {_about_cover(settings.reinsurance)}"
     )
 
 
@@ -78,9 +79,8 @@ def _about_cover(cover: Reinsurance) -> str:
         sentences.append(f"The insurer keeps the first {dollars(cover.claim_limit)} of each claim.")
     if layer := cover.aggregate:
         top = "" if layer.limit is None else f" and up to {dollars(layer.attachment + layer.limit)}"
-        sentences.append(
-            f"A reinsurer pays {100 * layer.share:g}% of each accident year's total above {dollars(layer.attachment)}{top}."
-        )
+        band = f"above {dollars(layer.attachment)}{top}"
+        sentences.append(f"A reinsurer pays {100 * layer.share:g}% of each accident year's total {band}.")
     return " ".join(sentences) or "No reinsurance is set, so net is the same as gross."
 
 
@@ -148,9 +148,10 @@ def _models(reading: Reading, forecast: Forecast, summary: Figures, settings: Re
     )
     noise = "these residuals" if settings.noise == "residuals" else "a negative binomial, not from these residuals"
     payments = (
-        f"Cross-validation chose {facts['trees']} trees of up to {facts['leaves']} leaves, on top of a log-linear model. "
-        f"The mean Tweedie deviance out of fold is {deviance['boosted']:,.1f}, against {deviance['log_linear']:,.1f} "
-        f"without the trees and {deviance['flat']:,.1f} for a flat amount. Each payment's noise is drawn from {noise}. "
+        f"Cross-validation chose the trees on top of a log-linear model: {facts['trees']}, of up to "
+        f"{facts['leaves']} leaves. "
+        f"The mean gamma deviance out of fold is {deviance['boosted']:.3f}, against {deviance['log_linear']:.3f} "
+        f"without the trees and {deviance['flat']:.3f} for a flat amount. Each payment's noise is drawn from {noise}. "
         f"Whole calendar years vary by a further {facts['calendar_year_deviation']:.1%}."
     )
     logistic = {

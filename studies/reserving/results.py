@@ -11,6 +11,7 @@ from studies.reserving.forecast import QUANTILES, Forecast, distribution
 FORMAT_VERSION = 1
 _LARGE_LAST_YEAR = 0.02
 _LARGE_TAIL = 0.25
+_FAR_APART = 2
 
 
 def summarise(forecast: Forecast) -> dict[str, Any]:
@@ -18,6 +19,8 @@ def summarise(forecast: Forecast) -> dict[str, Any]:
     totals, fitted, now, cover = forecast.totals, forecast.fitted, forecast.now, forecast.cover
     ladder, tuning = forecast.ladder.payments(forecast.years), fitted.tuning
     net = forecast.net_by_accident_year
+    # The models count ages from 1, and the user's file may count from 0.
+    age_shift = int(fitted.experience.now.age[0] - now.age.iloc[0])
     return {
         **distribution(forecast.gross),
         "simulation_error": forecast.simulation_error,
@@ -26,7 +29,8 @@ def summarise(forecast: Forecast) -> dict[str, Any]:
         "open_claims": int(now.open.sum()),
         "paid_to_date": float(now.paid.sum()),
         "mean_on_closed_claims": float(forecast.claims.mean_by_year[~now.open].sum()),
-        "oldest_observed_age": int(now.age.max()),
+        "oldest_observed_age": fitted.scale.oldest_age + 1 - age_shift,
+        "open_ages_pooled_from": fitted.scale.pooled_age - age_shift,
         "mean_past_oldest_age": float(totals.past_oldest_age.mean()),
         "net_of_claim_limit": None if cover.claim_limit is None else distribution(totals.limited.sum(axis=0)),
         "net": distribution(net.sum(axis=0)) if cover.applies else None,
@@ -81,7 +85,13 @@ def cautions(summary: dict[str, Any]) -> list[str]:
     if mean > 0 and summary["mean_past_oldest_age"] > _LARGE_TAIL * mean:
         found.append(
             f"{summary['mean_past_oldest_age'] / mean:.0%} of the total is paid past age "
-            f"{summary['oldest_observed_age']}, the oldest in the data. It assumes that claims go on as in that year."
+            f"{summary['oldest_observed_age']}, the oldest in the data. It assumes that claims go on as the oldest did."
+        )
+    simulated, ladder = summary["within_triangle"]["mean"], summary["chain_ladder"]["reserve"]
+    if max(simulated, ladder) > _FAR_APART * min(simulated, ladder) > 0:
+        found.append(
+            f"At the same ages, the simulated mean is {simulated / ladder:.1f} times the chain ladder's. "
+            "Look at the largest claims before relying on either."
         )
     return found
 
