@@ -77,7 +77,7 @@ class Forecast:
 
     @property
     def simulation_error(self) -> float:
-        """How far the mean moves with the seed. Simulations that share a refit are not independent."""
+        """The standard error of the mean. Simulations that share a refit are not independent."""
         gross = self.gross
         means = [gross[share].mean() for share in shares(len(gross), self.refits or len(gross))]
         return float(np.std(means, ddof=1) / np.sqrt(len(means)))

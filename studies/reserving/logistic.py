@@ -1,13 +1,13 @@
 """Logistic regression, with its terms chosen by AIC."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 from scipy.special import expit, logit
 
-from runtime.arrays import Floats, Mask
+from runtime.arrays import Floats, Ints, Mask
 from studies.reserving.newton import Loss, Optimum, independent_terms, minimise, prior_precision, with_intercept
 
 # Wide enough to leave a well-measured effect alone. A level in which no claim stayed open then gets a small
@@ -61,39 +61,75 @@ def _cheapest_drop(design: Floats, loss: Loss, fit: Optimum) -> tuple[int, Optim
     return cheapest
 
 
+def _step_wald(fit: Optimum) -> tuple[Mask, Floats]:
+    """`step_aic` on a quadratic approximation, with no refitting: the terms that stay, and their coefficients."""
+    coefficients, covariance = fit.coefficients.copy(), fit.covariance
+    kept = np.ones(len(coefficients), bool)
+    while len(candidates := np.flatnonzero(kept)[1:]):
+        wald = coefficients[candidates] ** 2 / np.diag(covariance)[candidates]
+        if wald.min() >= _AIC_PER_TERM:
+            break
+        drop = candidates[wald.argmin()]
+        shift = covariance[drop] / covariance[drop, drop]
+        coefficients -= shift * coefficients[drop]
+        covariance -= np.outer(shift, covariance[drop])
+        kept[drop] = False
+    return kept, coefficients[kept]
+
+
+@dataclass(frozen=True)
+class _Candidates:
+    """Every term that selection could choose, for the refits."""
+
+    terms: Ints
+    design: Floats
+    outcome: Mask
+    ridge: Floats
+    start: Floats
+
+
 @dataclass(frozen=True)
 class Logistic:
     names: list[str]
     """Of the intercept, and every candidate term."""
-    kept: list[int]
     coefficients: Floats
-    """Zero for a term that was dropped."""
     errors: Floats
-    _design: Floats
-    _outcome: Mask
-    _ridge: Floats
+    """Zero, as is the coefficient, for a term that was dropped."""
+    _candidates: _Candidates | None = None
 
     @classmethod
     def fit(cls, names: Sequence[str], terms: Floats, outcome: Mask) -> Self:
         design, names = with_intercept(terms), ["intercept", *names]
-        coefficients, errors = np.zeros(len(design)), np.zeros(len(design))
         if outcome.all() or not outcome.any():
-            coefficients[0] = np.inf if outcome.any() else -np.inf
-            return cls(names, [], coefficients, errors, design[:0], outcome, np.zeros(0))
-        kept, _ = step_aic(design, outcome)
-        ridge = prior_precision(design[kept], _PRIOR_DEVIATION)
-        fit = minimise(design[kept], _log_loss(outcome), _null_start(len(kept), outcome), ridge)
+            certain = np.r_[np.inf if outcome.any() else -np.inf, np.zeros(len(terms))]
+            return cls(names, certain, np.zeros(len(design)))
+        loss, ridge = _log_loss(outcome), prior_precision(design, _PRIOR_DEVIATION)
+        every, kept = np.array(independent_terms(design)), np.array(step_aic(design, outcome)[0])
+        full, chosen = (
+            minimise(design[rows], loss, _null_start(len(rows), outcome), ridge[rows]) for rows in (every, kept)
+        )
+        candidates = _Candidates(every, design[every], outcome, ridge[every], full.coefficients)
+        return cls._of(names, kept, chosen, candidates)
+
+    @classmethod
+    def _of(cls, names: list[str], kept: Ints, fit: Optimum, candidates: _Candidates) -> Self:
+        coefficients, errors = np.zeros((2, len(names)))
         coefficients[kept], errors[kept] = fit.coefficients, np.sqrt(np.diag(fit.covariance))
-        return cls(names, kept, coefficients, errors, design[kept], outcome, ridge)
+        return cls(names, coefficients, errors, candidates)
+
+    @property
+    def kept(self) -> Ints:
+        return np.flatnonzero(self.errors)
 
     def refit(self, weights: Floats) -> Self:
-        """The same terms on the same rows, weighted."""
-        if not self.kept:
+        """Choose and fit the terms again on weighted rows. A term that AIC dropped is not known to be zero."""
+        if (every := self._candidates) is None:
             return self
-        coefficients = self.coefficients.copy()
-        loss = _log_loss(self._outcome, weights)
-        coefficients[self.kept] = minimise(self._design, loss, coefficients[self.kept], self._ridge).coefficients
-        return replace(self, coefficients=coefficients)
+        loss = _log_loss(every.outcome, weights)
+        kept, start = _step_wald(minimise(every.design, loss, every.start, every.ridge))
+        return self._of(
+            self.names, every.terms[kept], minimise(every.design[kept], loss, start, every.ridge[kept]), every
+        )
 
     def baseline(self, features: Floats) -> Floats:
         """The log odds from the intercept and the last terms, which do not change as a claim develops."""

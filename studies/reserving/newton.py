@@ -61,7 +61,8 @@ def with_intercept(terms: Floats) -> Floats:
 
 def prior_precision(design: Floats, deviation: float) -> Floats:
     """For a prior on the effect of an indicator, or of two standard deviations of a number. The intercept has none."""
-    spans = np.where(np.isin(design, (0, 1)).all(axis=1), 1, 2 * design.std(axis=1))
+    constant, indicator = np.ptp(design, axis=1) == 0, ((design == 0) | (design == 1)).all(axis=1)
+    spans = np.where(constant | indicator, 1, 2 * design.std(axis=1))
     spans[0] = 0
     return (spans / deviation) ** 2
 

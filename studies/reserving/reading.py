@@ -73,6 +73,8 @@ def read_claims(settings: ReserveSettings) -> Reading:
     ordered, features = _Ordered(table, rows), features.loc[rows.index]
     _check_years(ordered, settings)
     warnings = _check_paid(ordered, settings) + _check_gaps(ordered, settings) + _check_features(ordered, features)
+    if any(label.casefold().startswith("clos") for label in open_statuses):
+        warnings.append('A status that starts with "clos" is read as open. If it means closed, list it under `closed`.')
     return Reading(History.filled(rows, features), _valuation(rows, settings), open_statuses, warnings)
 
 

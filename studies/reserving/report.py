@@ -66,7 +66,7 @@ def report(reading: Reading, forecast: Forecast, later: Floats, summary: Figures
 def _about_total(summary: Figures, settings: ReserveSettings) -> str:
     doubt = "includes" if settings.refits else "leaves out"
     return (
-        f"The range {doubt} the error in the fitted models. Another seed would move the mean by about "
+        f"The range {doubt} the error in the fitted models. The simulation error of the mean is about "
         f"{dollars(summary['simulation_error'])}. Claims that are now closed make up "
         f"{dollars(summary['mean_on_closed_claims'])} of the mean. The chain ladder is on paid amounts by year of "
         f"report, with Mack's standard error, and stops where the triangle does. {_about_cover(settings.reinsurance)}"
