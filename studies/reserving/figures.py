@@ -23,7 +23,7 @@ def histogram(forecast: Forecast, net: bool) -> "Figure":
     figure, axes = chart(f"Total future payments, {'net' if net else 'gross'}", y_label="Simulations")
     axes.hist(draws, bins=50, color=GREEN if net else BLUE, alpha=0.7)
     axes.axvspan(*np.quantile(draws, [0.05, 0.95]), color=GREY, alpha=0.15, zorder=0, label="90% range")
-    axes.axvline(draws.mean(), color="black", label="Mean")
+    axes.axvline(float(draws.mean()), color="black", label="Mean")
     axes.axvline(np.quantile(draws, 0.99), color="black", linestyle=":", label="99%")
     if not net:
         ladder = forecast.ladder.payments(forecast.years).sum()
@@ -71,7 +71,7 @@ def calibration(fitted: Fitted) -> "Figure":
 
 def residuals(fitted: Fitted) -> "Figure":
     figure, axes = chart("Out-of-fold residuals", "Actual over expected", "Payments")
-    axes.hist(np.clip(fitted.residuals.values, 1e-3, 1e2), bins=np.logspace(-3, 2, 41), color=BLUE, alpha=0.7)
+    axes.hist(np.clip(fitted.residuals.values, 1e-3, 1e2), bins=np.logspace(-3, 2, 41).tolist(), color=BLUE, alpha=0.7)
     axes.set_xscale("log")
     axes.xaxis.set_major_formatter("{x:g}")
     return figure

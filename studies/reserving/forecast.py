@@ -72,8 +72,8 @@ class Forecast:
 
     @property
     def net_by_accident_year(self) -> Floats:
-        retained = self.now.paid.clip(upper=self.cover.claim_limit)
-        return after_aggregate(np.bincount(self.origin, retained), self.totals.limited, self.cover.aggregate)
+        retained = self.now.paid.clip(upper=self.cover.claim_limit).groupby(self.origin).sum()
+        return after_aggregate(retained.to_numpy(), self.totals.limited, self.cover.aggregate)
 
     @property
     def simulation_error(self) -> float:
