@@ -24,7 +24,7 @@ def histogram(forecast: Forecast, net: bool) -> "Figure":
     axes.hist(draws, bins=50, color=GREEN if net else BLUE, alpha=0.7)
     axes.axvspan(*np.quantile(draws, [0.05, 0.95]), color=GREY, alpha=0.15, zorder=0, label="90% range")
     axes.axvline(float(draws.mean()), color="black", label="Mean")
-    axes.axvline(np.quantile(draws, 0.99), color="black", linestyle=":", label="99%")
+    axes.axvline(float(np.quantile(draws, 0.99)), color="black", linestyle=":", label="99%")
     if not net:
         ladder = forecast.ladder.payments(forecast.years).sum()
         axes.axvline(ladder, color=ORANGE, linestyle="--", label="Chain ladder, no tail")
