@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from runtime.arrays import Floats
-from training.metrics import gini, scores_of
+from runtime.metrics import gini
+from training.metrics import scores_of
 
 FORECASTS = {
     "predicted": "Model",

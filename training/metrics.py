@@ -4,15 +4,7 @@ import numpy as np
 import pandas as pd
 
 from runtime.arrays import Floats
-
-
-def gini(relativity: Floats, loss: Floats, base: Floats) -> float:
-    """Frees, Meyers and Cummings' index of the ordered Lorenz curve. Rows of equal relativity are pooled."""
-    _, rank = np.unique(relativity, return_inverse=True)
-    base_share, loss_share = (
-        np.concatenate([[0], np.bincount(rank, each).cumsum() / each.sum()]) for each in (base, loss)
-    )
-    return float(1 - np.sum(np.diff(base_share) * (loss_share[1:] + loss_share[:-1])))
+from runtime.metrics import gini
 
 
 def r_squared(predicted: Floats, actual: Floats, weights: Floats | None = None) -> float | None:

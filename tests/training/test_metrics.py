@@ -3,8 +3,9 @@ import pandas as pd
 import pytest
 from sklearn.metrics import mean_absolute_error, r2_score
 
+from runtime.metrics import gini
 from training.group_features import group_features
-from training.metrics import gini, score
+from training.metrics import score
 
 
 def test_scores_match_scikit_learn():

@@ -1,0 +1,14 @@
+"""Measures that the pipeline and the studies share."""
+
+import numpy as np
+
+from runtime.arrays import Floats
+
+
+def gini(relativity: Floats, loss: Floats, base: Floats) -> float:
+    """Frees, Meyers and Cummings' index of the ordered Lorenz curve. Rows of equal relativity are pooled."""
+    _, rank = np.unique(relativity, return_inverse=True)
+    base_share, loss_share = (
+        np.concatenate([[0], np.bincount(rank, each).cumsum() / each.sum()]) for each in (base, loss)
+    )
+    return float(1 - np.sum(np.diff(base_share) * (loss_share[1:] + loss_share[:-1])))
