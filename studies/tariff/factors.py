@@ -1,0 +1,52 @@
+"""Rating factors: columns of numbers or of categories, each held as its distinct values and an index into them."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from runtime.arrays import Ints
+
+EMPTY = ""
+"""The category of an empty cell. Among numbers, that is NaN."""
+
+
+@dataclass(frozen=True)
+class Factor:
+    levels: NDArray[Any]
+    """In ascending order, with NaN last."""
+    codes: Ints
+
+    @classmethod
+    def of(cls, values: "pd.Series[Any]") -> Self:
+        numeric = pd.api.types.is_numeric_dtype(values)
+        plain = values.to_numpy(np.float64) if numeric else values.fillna(EMPTY).to_numpy(object)
+        codes, levels = pd.factorize(plain, sort=True, use_na_sentinel=False)
+        return cls(levels, codes.astype(np.int32))
+
+    @property
+    def numeric(self) -> bool:
+        return self.levels.dtype != object
+
+    @property
+    def values(self) -> NDArray[Any]:
+        return self.levels[self.codes]
+
+    def take(self, rows: Ints) -> "Factor":
+        return Factor(self.levels, self.codes[rows])
+
+
+Factors = Mapping[str, Factor]
+
+
+def cells_of(factors: Iterable[Factor], rows: Ints) -> tuple[Ints, Ints]:
+    """Rows that agree in every factor are one cell. Returns each row's cell, and a row of each cell."""
+    cell = np.zeros(len(rows), np.int64)
+    for factor in factors:
+        cell = pd.factorize(cell * len(factor.levels) + factor.codes[rows])[0]
+    example = np.zeros(cell.max() + 1, np.int64)
+    example[cell] = rows
+    return cell, example
