@@ -9,7 +9,7 @@ import typer
 from jobs.options import Conf, Folder, Overrides, Seed
 from runtime.errors import InputError
 
-app = typer.Typer()
+app: typer.Typer = typer.Typer()
 
 
 @app.command()

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from runtime.arrays import Ints
+from runtime.arrays import Ints, Mask
 
 EMPTY = ""
 """The category of an empty cell. Among numbers, that is NaN."""
@@ -34,6 +34,10 @@ class Factor:
     @property
     def values(self) -> NDArray[Any]:
         return self.levels[self.codes]
+
+    @property
+    def empty(self) -> Mask:
+        return (np.isnan(self.levels) if self.numeric else self.levels == EMPTY)[self.codes]
 
     def take(self, rows: Ints) -> "Factor":
         return Factor(self.levels, self.codes[rows])

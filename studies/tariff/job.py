@@ -28,7 +28,7 @@ _POLICIES, _MATRIX, _PRUNING, _RULES, _REPORT = "policies.csv", "matrix.csv", "p
 def run_tariff(settings: TariffSettings) -> dict[str, Any]:
     """Fit, test and save a tariff. Returns the figures of its `summary.json`."""
     out = locate(settings.out)
-    if settings.data and any(same_file(locate(settings.data), out / name) for name in (_POLICIES, _MATRIX, _PRUNING)):
+    if settings.data and any(_same_file(locate(settings.data), out / name) for name in (_POLICIES, _MATRIX, _PRUNING)):
         raise InputError(f"out: the results would overwrite {settings.data}. Give them a folder of their own.")
     with publishing(settings) as folder:
         portfolio, settings, origin = _read(settings, folder)
@@ -58,7 +58,7 @@ def run_tariff(settings: TariffSettings) -> dict[str, Any]:
     return summary
 
 
-def same_file(one: UPath, other: UPath) -> bool:
+def _same_file(one: UPath, other: UPath) -> bool:
     return one.resolve() == other.resolve() if is_local(one) and is_local(other) else one == other
 
 

@@ -21,7 +21,7 @@ LEAVES = (*BASE_LEAVES, *KIND_LEAVES, *CODE_LEAVES)
 FACTORS = ("age", "age_band", "sex", "chronic")
 UNKNOWN = "unknown"
 # "10-19" would be a date to a spreadsheet.
-_AGE_BANDS = np.array([*(f"{age} to {age + 9}" for age in range(0, 70, 10)), "70 and over", UNKNOWN])
+_AGE_BANDS = np.array([*(f"{age} to {age + 9}" for age in range(0, 70, 10)), "70+", UNKNOWN])
 
 
 def year_starts(history_start: date, as_of: date, settings: MemberYearSettings) -> list[date]:

@@ -1,6 +1,5 @@
 """The trees, their pruning curves and the held-out comparison, drawn."""
 
-import textwrap
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -18,7 +17,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_DRAWN_SPLITS = 19
-_LINE_CHARACTERS, _INDENT_CHARACTERS = 66, 2.5
+_TITLE_INCHES, _LINE_INCHES = 0.35, 0.26
+# The picture is 100 units wide, and a unit is a little less than a letter.
+_TEXT_UNITS, _INDENT_UNITS, _LETTERS_A_UNIT = 66, 2.5, 0.9
 _COLOURS = {"tree": BLUE, "glm": ORANGE, "flat": GREY}
 
 
@@ -36,25 +37,30 @@ def tree_picture(title: str, name: str, tree: Node, everyone: Region) -> "Figure
     lines = list(_lines(_Line(tree, None, 0, "everyone"), everyone, drawn))
     line_of = {line.node: at for at, line in enumerate(lines)}
     ends = set(line_of) - {line.parent for line in lines}
-    figure, axes = chart(title, height=0.55 + 0.24 * len(lines))
+    height = _TITLE_INCHES + _LINE_INCHES * len(lines)
+    figure, axes = chart(title, height=height)
+    # Measuring every label for an automatic layout would double the time to draw.
+    figure.set_layout_engine("none")
+    axes.set_position((0.01, 0, 0.98, 1 - _TITLE_INCHES / height))
     axes.set(xlim=(-1, 100), ylim=(len(lines) - 0.4, -0.7))
     axes.set_axis_off()
     highest = max(node.value for node in ends)
     for at, (node, parent, depth, condition) in enumerate(lines):
-        x = depth * _INDENT_CHARACTERS
+        x = depth * _INDENT_UNITS
         if parent:
-            axes.plot([x - _INDENT_CHARACTERS] * 2 + [x], [line_of[parent], at, at], color=GREY, linewidth=0.8)
+            axes.plot([x - _INDENT_UNITS] * 2 + [x], [line_of[parent], at, at], color=GREY, linewidth=0.8)
         colour = BLUE if node in ends else GREY
         axes.plot(x, at, "o", color=colour, markersize=4, zorder=3)
-        room = int(_LINE_CHARACTERS - x)
-        text = condition if len(condition) <= room else textwrap.shorten(condition, room, placeholder=" ...")
-        axes.text(x + 1.2, at, literal(text), va="center", fontsize=9, clip_on=True)
-        axes.text(77, at, amount_text(node.value), va="center", ha="right", fontsize=9, color=colour)
+        room = int((_TEXT_UNITS - x) * _LETTERS_A_UNIT)
+        text = condition if len(condition) <= room else condition[: room - 3] + "..."
+        axes.text(x + 1.2, at, literal(text), va="center", fontsize=10)
+        axes.text(77, at, amount_text(node.value), va="center", ha="right", fontsize=10, color=colour)
         if node in ends:
-            width = 11 * node.value / highest
+            width = 9 * node.value / highest
             label = f"{len(node.classes)} classes" if node.split else class_name(name, tree.classes.index(node))
+            axes.axhspan(at - 0.45, at + 0.45, color="#eef3f9", linewidth=0, zorder=0)
             axes.barh(at, width, left=78, height=0.6, color=GREY if node.split else BLUE)
-            axes.text(78.8 + width, at, label, va="center", fontsize=9)
+            axes.text(78.8 + width, at, label, va="center", fontsize=10)
     return figure
 
 

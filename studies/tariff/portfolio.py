@@ -1,6 +1,7 @@
 """The table of policies: read, checked, and split for training and testing."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -70,7 +71,7 @@ def read_portfolio(table: UserTable, settings: TariffSettings) -> Portfolio:
     _refuse_a_row_of_totals(table, claims, settings.outcomes()[0])
     if not claims.amount[portfolio.train].any():
         raise InputError(f"{table.path}: no training row has a claim that cost anything, so there is nothing to fit.")
-    _warn_of_untrained_categories(portfolio)
+    _warn_of_gaps(portfolio)
     return portfolio
 
 
@@ -109,16 +110,22 @@ def _factor(table: UserTable, name: str, categorical: bool) -> Factor:
             f'{table.path}, column "{name}": {len(factor.levels):,} categories, and a factor may have '
             f"{_MAX_CATEGORIES:,}. Group them, or take it out of `factors`."
         )
-    first_spellings = {level.casefold(): code for code, level in enumerate(factor.levels)}
-    if not categorical and len(first_spellings) < len(factor.levels):
-        respelled = np.array([first_spellings[level.casefold()] != code for code, level in enumerate(factor.levels)])
-        table.refuse(
-            respelled[factor.codes],
-            name,
-            "this category differs from another only in case. Spell them alike, or if they do differ, list the "
-            "column under `categorical`.",
-        )
+    if not categorical:
+        _refuse_second_spellings(table, name, factor)
     return factor
+
+
+def _refuse_second_spellings(table: UserTable, name: str, factor: Factor) -> None:
+    plain = pd.Series(
+        [unicodedata.normalize("NFKC", level).casefold().rstrip(".\0") or level for level in factor.levels]
+    )
+    commonest_first = np.argsort(-np.bincount(factor.codes), kind="stable")
+    table.refuse(
+        plain.iloc[commonest_first].duplicated().sort_index().to_numpy()[factor.codes],
+        name,
+        "this category differs from another only in case or in a last dot. Spell them alike, or if they do differ, "
+        "list the column under `categorical`.",
+    )
 
 
 def _numbers(table: UserTable, name: str) -> Factor:
@@ -152,7 +159,10 @@ def _split(
     return split, rank % FOLDS
 
 
-def _warn_of_untrained_categories(portfolio: Portfolio) -> None:
+def _warn_of_gaps(portfolio: Portfolio) -> None:
     for name, factor in portfolio.factors.items():
-        if not factor.numeric and (rows := (~np.isin(factor.codes, np.unique(factor.codes[portfolio.train]))).sum()):
-            warn(f'{rows:,} rows have a category of "{name}" that no training row has. They follow the larger branch.')
+        if empty := factor.empty.sum():
+            warn(f'"{name}" is empty in {empty:,} rows. The trees take that as a value of its own.')
+        groups = factor.empty if factor.numeric else factor.codes
+        if rows := (~np.isin(groups, np.unique(groups[portfolio.train]))).sum():
+            warn(f'{rows:,} rows have a "{name}" like no training row\'s. They follow the larger branch.')

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from runtime.page import Page, Section, Table, figure
-from studies.tariff.factors import EMPTY, Factor
+from studies.tariff.factors import Factor
 from studies.tariff.fitting import Fits, targets_of, titled
 from studies.tariff.model import Rates, Tariff, combined
 from studies.tariff.pictures import lift_picture, lorenz_picture, pruning_picture
@@ -25,8 +25,9 @@ FEWEST_SHOWN = 11
 _MOST_LINES, _MOST_COLUMNS = 40, 14
 
 _MEASURES = (
-    "Lower deviance and RMSE are better, and a higher Gini index. Deviance is Poisson for frequency, gamma for severity "
-    "and Tweedie for the pure premium. The GLM has the same factors, as main effects, with a spline for each number."
+    "Lower deviance and RMSE are better, and a higher Gini index. Deviance is Poisson for frequency, gamma for "
+    "severity and Tweedie for the pure premium. The GLM has the same factors, as main effects, with a spline for "
+    "each number."
 )
 _LIMITS = (
     "Rates are at the prices and level of the data: there is no trend, and no allowance for claims that are not yet "
@@ -51,8 +52,8 @@ class Report:
         lead = (
             f"Fitted on {len(self.portfolio.train):,} of {len(self.portfolio):,} policies. The pure premium is "
             f"frequency times severity{', summed over the kinds of claim' * (len(self.fits) > 1)}, for one unit of "
-            f"exposure. The premium adds {expenses.fixed:,.12g} for fixed expenses, and leaves {expenses.share:.1%} "
-            "of itself for the others."
+            f"exposure. The premium also covers fixed expenses of {expenses.fixed:,.12g}, and other expenses of "
+            f"{expenses.share:.1%} of the premium."
         )
         if origin := summary.get("records"):
             lead += f" A policy is a member's year of cover, from {origin['first_day']} to {origin['last_day']}."
@@ -131,13 +132,11 @@ class Report:
         text = "No split was possible, so everyone is in one class."
         if len(fit.curve) > 1:
             charts.append(("Error against the number of leaves", pruning_picture(titled(kind, f"{name} pruning"), fit)))
-            why = (
-                f"has the least {FOLDS}-fold cross-validated error"
-                if fit.by_cross_validation
-                else "the config's cp gives"
-            )
-            text = f"Pruned from {fit.curve.leaves.max():,} leaves to the {len(rows):,} that {why}"
-            text += f" (cp {fit.curve.cp[fit.chosen]:.3g})." if fit.by_cross_validation else "."
+            text = f"Pruned from {fit.curve.leaves.max():,} leaves to {len(rows):,}, "
+            if fit.by_cross_validation:
+                text += f"where the {FOLDS}-fold cross-validated error is least (cp {fit.curve.cp[fit.chosen]:.3g})."
+            else:
+                text += "by the cp in the config."
         if len(rows) > _MOST_LINES:
             text += f" These are the lowest and the highest {_MOST_LINES // 2} classes: rules.txt has them all."
             rows = rows[: _MOST_LINES // 2] + rows[-_MOST_LINES // 2 :]
@@ -168,7 +167,7 @@ class Report:
     def _factors(self) -> Section:
         tests = [split.test.factor for tree in self.tariff.trees() for split, _ in tree.splits()]
         rows = [
-            [name, read_as(factor), f"{_empty_cells(factor):,}", f"{tests.count(name):,}"]
+            [name, read_as(factor), f"{factor.empty.sum():,}", f"{tests.count(name):,}"]
             for name, factor in self.portfolio.factors.items()
         ]
         return Section("Factors", table=Table(["Factor", "Read as", "Empty cells", "Splits"], rows, 2))
@@ -176,7 +175,3 @@ class Report:
 
 def read_as(factor: Factor) -> str:
     return "numbers" if factor.numeric else f"{len(factor.levels):,} categories"
-
-
-def _empty_cells(factor: Factor) -> int:
-    return int((np.isnan(factor.levels) if factor.numeric else factor.levels == EMPTY)[factor.codes].sum())

@@ -53,7 +53,7 @@ def _glm(factors: list[Factor], bases: list[sparse.csr_array], target: Target) -
     from sklearn.linear_model import GammaRegressor, PoissonRegressor
 
     cell, example = cells_of(factors, target.rows)
-    total, weight = (np.bincount(cell, each[target.rows]) for each in (target.total, target.weight))
+    total, weight = (np.bincount(cell, each[target.rows]) * 1.0 for each in (target.total, target.weight))
     relativity = total / weight / target.mean
     if isinstance(target.loss, Poisson):
         family, weight = PoissonRegressor, weight * target.mean

@@ -172,6 +172,12 @@ def test_a_policys_rows_share_a_split_and_a_fold(tmp_path):
     assert by_policy.first().query("split == 'train'").fold.value_counts().tolist() == [32] * 5
 
 
+def test_codes_are_categories_only_when_listed(tmp_path):
+    config = project(tmp_path, generate(30, 1).assign(sex=["01", "1", "2"] * 10))
+    assert read(config)[0].factors["sex"].levels.tolist() == [1, 2]
+    assert read(config, "categorical=[Sex]")[0].factors["sex"].levels.tolist() == ["01", "1", "2"]
+
+
 @pytest.mark.parametrize(
     ("cells", "message"),
     [
@@ -182,6 +188,7 @@ def test_a_policys_rows_share_a_split_and_a_fold(tmp_path):
         ({"cost": None}, 'line 5, column "cost": empty'),
         ({"age": "old"}, 'line 5, column "age": expected a number. If the column holds categories'),
         ({"sex": "Male"}, 'line 5, column "sex": this category differs from another only in case'),
+        ({"sex": "male."}, 'line 5, column "sex": this category differs'),
     ],
 )
 def test_a_bad_cell_is_named(command, tmp_path, cells, message):

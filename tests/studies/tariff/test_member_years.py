@@ -66,7 +66,7 @@ def test_exposure_and_age_follow_the_coverage():
     )
     assert rows.query("years > 0").sort_index()[["age_band", "sex", "years"]].values.tolist() == [
         ["60 to 69", "female", 1],
-        ["70 and over", "female", 0.5],
+        ["70+", "female", 0.5],
         ["0 to 9", "male", 0.25],
         ["unknown", "female", 1],
         ["unknown", "female", 1],
