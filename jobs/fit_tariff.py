@@ -48,7 +48,7 @@ def apply_tariff(
 
 @app.command()
 def demo_tariff(folder: Folder, seed: Seed = 1, overrides: Overrides = None) -> None:
-    """Generate a health portfolio in DIR, and fit a tariff to it."""
+    """Generate policies in DIR, and fit a tariff."""
     from runtime.progress import say, step
     from studies.tariff.demo import POLICIES, write_demo
 

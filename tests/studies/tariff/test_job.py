@@ -150,7 +150,7 @@ def test_an_awkward_table_is_priced_and_its_text_stays_text(command, tracking, b
 
 def test_small_classes_stay_out_of_mlflow(command, tracking, tmp_path):
     overrides = ["severity={min_leaf: 1, cp: 0}", "frequency={min_leaf: 1, cp: 0}", "tracking.experiment=small"]
-    command("tariff", project(tmp_path, generate(120, 2)), *sets(*overrides, tracking))
+    command("tariff", project(tmp_path, generate(8, 2)), *sets(*overrides, tracking))
     assert set(artifacts(tracking, "small", tmp_path)[1]) == {"summary.json"}
 
 

@@ -83,7 +83,7 @@ def test_cross_validation_prunes_the_motor_severity_tree_to_one_leaf(books):
 
 
 def test_the_job_reaches_the_health_funds_test_deviance(command, tracking, health, tmp_path):
-    health.to_parquet(tmp_path / "fund.parquet")
+    health.filter(regex="^(?!num_|amt_)").to_parquet(tmp_path / "fund.parquet")
     (tmp_path / "tariff.yaml").write_text(
         "data: fund.parquet\nout: out\nfactors: [age, gender, relation]\nexposure: policy_years\ncount: claims\n"
         "amount: cost\nsplit: group\nfrequency: {min_leaf: 200, cp: 0.001}\nseverity: {min_leaf: 200, cp: 0.0005}\n"
