@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from jobs import anonymize, assess_market, fit_tariff, reserve_claims, score_lives
 from jobs.options import Conf, Folder, Overrides, Seed
 from runtime.errors import InputError, UserError
 
@@ -240,6 +241,10 @@ def ui(
     from jobs.serve_ui import serve_ui
 
     serve_ui(_config(conf, overrides), port)
+
+
+for study in (score_lives, assess_market, anonymize, reserve_claims, fit_tariff):
+    app.add_typer(study.app)
 
 
 def _one_member_an_option(arguments: list[str]) -> list[str]:
