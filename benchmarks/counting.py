@@ -14,7 +14,7 @@ from runtime.workspace import Workspace
 
 # Every contender builds the same rows: one training slice, and everyone quoted.
 SAME_ROWS = ("quote.renewal_date=2025-01-01", "train.second_slice=false")
-RAW_COUNTS = ("features.families=[count]", "features.groupers.built_in=[]", "features.exclude=[]")
+RAW_COUNTS = ("features.families=[count]", "features.groupers={built_in: []}", "features.exclude=[]")
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from runtime.tracking import connected
 from runtime.workspace import Workspace
 from studies.mortality.demo import write_demo
 from tests.conftest import call_main
-from tests.runtime.test_page import MARKUP, opened
+from tests.pages import MARKUP, watched
 from tests.studies.mortality.books import newcomers, past
 
 
@@ -63,15 +63,15 @@ def test_the_run_is_tracked_without_anyones_id(life_config, life_settings):
 
 def test_the_report_shows_any_inputs_bands(browser, life_config):
     history = pd.read_csv(life_config.parent / "applicants.csv")
-    page = opened(browser, life_config.parent / "life" / "report.html")
-    assert page.evaluate("[...document.images].filter(image => image.naturalWidth > 0).length") == 7
-    for name, band, rows in [
-        ("bmi", "25 to under 30", "25 <= bmi < 30"),
-        ("occupation", "trades", "occupation == 'trades'"),
-    ]:
-        page.select_option("#bands select", label=name)
-        cells = page.locator("#bands tbody tr", has_text=band).locator("td").all_inner_texts()
-        assert cells[1:3] == [f"{len(history.query(rows)):,}", f"{history.query(rows)['died'].sum():,}"]
+    with watched(browser, life_config.parent / "life" / "report.html") as page:
+        assert page.evaluate("[...document.images].filter(image => image.naturalWidth > 0).length") == 7
+        for name, band, rows in [
+            ("bmi", "25 to under 30", "25 <= bmi < 30"),
+            ("occupation", "trades", "occupation == 'trades'"),
+        ]:
+            page.select_option("#bands select", label=name)
+            cells = page.locator("#bands tbody tr", has_text=band).locator("td").all_inner_texts()
+            assert cells[1:3] == [f"{len(history.query(rows)):,}", f"{history.query(rows)['died'].sum():,}"]
 
 
 def test_the_shortest_config_works_and_the_users_words_stay_text(browser, life_settings, tmp_path):
@@ -85,10 +85,10 @@ def test_the_shortest_config_works_and_the_users_words_stay_text(browser, life_s
     assert call_main("life-score", "fit", tmp_path / "c.yaml") == 0
     summary = json.loads((tmp_path / "life" / "summary.json").read_text())
     assert (summary["applicants"], len(summary["concordance_by_fold"]["forest"])) == (495, 10)
-    page = opened(browser, tmp_path / "life" / "report.html")
-    page.select_option("#bands select", label="occupation")
-    assert MARKUP in page.locator("#bands td").all_inner_texts()
-    assert page.title() == "Life score · Claimsmith"
+    with watched(browser, tmp_path / "life" / "report.html") as page:
+        page.select_option("#bands select", label="occupation")
+        assert MARKUP in page.locator("#bands td").all_inner_texts()
+        assert page.title() == "Life score · Claimsmith"
 
 
 def test_the_demo_overwrites_only_its_own_files(tmp_path):

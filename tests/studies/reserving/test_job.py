@@ -16,7 +16,7 @@ from runtime.workspace import Workspace
 from studies.reserving import ReserveSettings
 from studies.reserving.demo import write_demo
 from tests.conftest import call_main
-from tests.runtime.test_page import MARKUP, opened
+from tests.pages import MARKUP, watched
 
 ROOT = Path(__file__).parents[3]
 
@@ -78,21 +78,23 @@ def test_mlflow_has_the_figures_and_no_claim(config):
 
 def test_the_report_draws_any_claims_paths(browser, config):
     claims = pd.read_csv(config.parent / "reserve" / "claims.csv").sort_values("mean", ascending=False)
-    page = opened(browser, config.parent / "reserve" / "report.html")
-    assert page.evaluate("[...document.images].filter(image => image.naturalWidth > 0).length") == 6
-    facts, second, other = page.locator("#claim-facts"), claims.iloc[1], claims.iloc[700]
-    page.locator("#claim-largest button").nth(1).click()
-    assert f"{second.claim_id} is open" in facts.inner_text()
-    assert f"has paid ${second.paid_to_date:,.0f}." in facts.inner_text()
-    assert len(set(page.locator("#claim-chart .path").evaluate_all("paths => paths.map(path => path.outerHTML)"))) > 10
-    page.fill("#claim-id", other.claim_id)
-    assert f"mean ${other['mean']:,.0f}," in facts.inner_text()
-    page.fill("#claim-id", MARKUP)
-    assert facts.inner_text().startswith(MARKUP)
-    assert "NaN" not in page.locator("#claim-chart").inner_html()
-    assert page.title().startswith("Claim reserve")
-    page.fill("#claim-id", "nobody")
-    assert page.locator("#claim-chart svg").count() == 0
+    with watched(browser, config.parent / "reserve" / "report.html") as page:
+        assert page.evaluate("[...document.images].filter(image => image.naturalWidth > 0).length") == 6
+        facts, second, other = page.locator("#claim-facts"), claims.iloc[1], claims.iloc[700]
+        page.locator("#claim-largest button").nth(1).click()
+        assert f"{second.claim_id} is open" in facts.inner_text()
+        assert f"has paid ${second.paid_to_date:,.0f}." in facts.inner_text()
+        assert (
+            len(set(page.locator("#claim-chart .path").evaluate_all("paths => paths.map(path => path.outerHTML)"))) > 10
+        )
+        page.fill("#claim-id", other.claim_id)
+        assert f"mean ${other['mean']:,.0f}," in facts.inner_text()
+        page.fill("#claim-id", MARKUP)
+        assert facts.inner_text().startswith(MARKUP)
+        assert "NaN" not in page.locator("#claim-chart").inner_html()
+        assert page.title().startswith("Claim reserve")
+        page.fill("#claim-id", "nobody")
+        assert page.locator("#claim-chart svg").count() == 0
 
 
 def test_the_demo_keeps_off_a_users_files(tmp_path, capsys):
