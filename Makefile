@@ -8,17 +8,23 @@ ARGS ?=
 BIN := .venv/bin
 READY := .venv/.ready
 JOBS := build-ldm build-features train quote run monthly explain what-if experience inspect maintain forget ui
+STUDIES := market anonymize reserve tariff
+DEMOS := $(addprefix demo-,life-score $(STUDIES))
+BENCHMARKS := $(addprefix bench-,accuracy scale awkward life-score market reserve reserve-coverage tariff)
 
-.PHONY: help setup java demo synthesize init $(JOBS) export-meds bench bench-accuracy test lint lock
+.PHONY: help setup java demo synthesize init $(JOBS) export-meds $(STUDIES) life-score $(DEMOS) dist bench \
+	$(BENCHMARKS) test test-cluster lint lock
 .DEFAULT_GOAL := help
 
 help:
 	@echo "make demo             generate a book in ./demo and price it"
 	@echo "make ui               open its runs in MLflow"
 	@echo "make run CONF=FILE    price your own dump; also: $(filter-out run ui,$(JOBS))"
-	@echo "make bench            speed against FEMR and plain Spark"
-	@echo "make bench-accuracy   next year's error, beside the actuarial rate"
-	@echo "make test, make lint  the tests; ruff, mypy and import-linter"
+	@echo "make dist             what a cluster needs, in ./dist"
+	@echo "make demo-STUDY       a study on generated data: life-score $(STUDIES)"
+	@echo "make STUDY CONF=FILE  a study on your own"
+	@echo "make bench            speed against FEMR and plain Spark; also: $(BENCHMARKS)"
+	@echo "make test             the tests; also: test-cluster lint"
 
 setup: $(READY)
 
@@ -36,20 +42,32 @@ java: $(READY)
 demo synthesize init: $(READY)
 	@$(BIN)/claimsmith $@ "$(DIR)" $(ARGS)
 
-$(JOBS): $(READY)
+$(JOBS) $(STUDIES): $(READY)
 	@$(BIN)/claimsmith $@ "$(CONF)" $(ARGS)
 
 export-meds: $(READY)
 	@$(BIN)/claimsmith $@ "$(CONF)" "$(OUT)" $(ARGS)
 
+life-score: $(READY)
+	@$(BIN)/claimsmith life-score fit "$(CONF)" $(ARGS)
+
+$(DEMOS): $(READY)
+	@$(BIN)/claimsmith $@ "$(DIR)/$(@:demo-%=%)" $(ARGS)
+
+dist: $(READY)
+	@$(BIN)/python -m runtime.dist dist
+
 bench: java
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
-bench-accuracy: java
-	$(BIN)/python -m benchmarks.accuracy $(ARGS)
+$(BENCHMARKS): java
+	$(BIN)/python -m benchmarks.$(subst -,_,$(@:bench-%=%)) $(ARGS)
 
 test: java
 	$(BIN)/python -m pytest $(ARGS)
+
+test-cluster: java
+	$(BIN)/python -m pytest tests/cluster $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -37,6 +37,8 @@ train:
   recipe: calibrated      # or published
   seed: 0
   max_rounds: 2000        # early stopping usually ends well before this
+  workers: 1              # more runs LightGBM across that many Spark tasks (docs/scaling.md)
+  memory_gib: null        # what a worker may use; default: what is free
   tune_trials: 0          # Optuna trials for the member model
   second_slice: true      # also train on an earlier slice date, if the history allows
   out_of_time: true       # back-test a year earlier too, if the history allows; doubles the work

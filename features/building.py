@@ -17,7 +17,7 @@ from upath import UPath
 
 from features.code_usage import described_codes, descriptions, mapped_codes, mapped_shares
 from features.cohort import select_cohort
-from features.experience import add_up, dates_of, group_figures, require_cost_basis
+from features.experience import add_up, collect_sums, dates_of, group_figures, require_cost_basis
 from features.families.price import visit_fees
 from features.history import CODED_LEAVES, History
 from features.kernel import compute_features, leaves_for, views
@@ -40,9 +40,9 @@ from features.vocabulary import (
 from ldm import Records
 from runtime.arrays import day_number, filled, whole
 from runtime.errors import InputError
-from runtime.parcels import Parcel, collect, kept, map_batches, of_kind, unpack
+from runtime.parcels import Parcel, kept, map_batches, of_kind, unpack
 from runtime.progress import step
-from runtime.storage import write_json, write_parquet
+from runtime.storage import whole_file, write_json, write_parquet
 from runtime.workspace import MANIFEST
 
 
@@ -104,16 +104,9 @@ def build_matrices(
     )
     with kept(counted):
         with step("Count the features"):
-            small = collect(
-                counted,
-                FEW,
-                OVERFLOW,
-                "payments",
-                "exposure",
-                "mapped",
-                "described",
-                *(f"{purpose} {what}" for purpose in request.schedules for what in ("groups", "rows")),
-            )
+            by_group = [f"{purpose} {what}" for purpose in request.schedules for what in ("groups", "rows")]
+            sums = of_kind(counted, FEW, OVERFLOW, "payments", "exposure", "mapped", "described", *by_group)
+            small = collect_sums(sums, records, {"described": 2})
         groups = {
             purpose: _groups(small, purpose, schedule, records) for purpose, schedule in request.schedules.items()
         }
@@ -202,7 +195,7 @@ def _write_rows(counted: DataFrame, vocabulary: pa.Array, folder: UPath, purpose
             for parcel in projected(unpack(batches), vocabulary):
                 rows = parcel.table
                 if parcel.kind not in writers:
-                    file = stack.enter_context((folder / parcel.kind / name).open("wb"))
+                    file = stack.enter_context(whole_file(folder / parcel.kind / name))
                     writers[parcel.kind] = stack.enter_context(
                         pq.ParquetWriter(
                             file, rows.schema, compression="zstd", use_dictionary=False, write_statistics=False

@@ -1,22 +1,22 @@
 """Each group's members, member months and cost: the figures that insurer and pricer must agree on."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from itertools import starmap
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from pyspark.sql import SparkSession
+from pyspark.sql import DataFrame, SparkSession
 
 from features.cohort import select_cohort
 from features.history import BASE_LEAVES, History
 from features.schedule import Schedule
 from ldm import Records
 from runtime.errors import InputError
-from runtime.parcels import Parcel, unpack
+from runtime.parcels import Combine, Parcel, combine_kinds, combined, unpack
 
 _MAX_UNPAID_SHARE = 0.05
+LARGE_BOOK = 250_000
 
 
 def require_cost_basis(records: Records, cost_basis: str) -> None:
@@ -45,17 +45,21 @@ def scan_sums(
 ) -> dict[str, pa.Table]:
     """Each kind of table that `sums_of` yields, added up over the records by its `keys`, or else its first column."""
 
-    def added(tables: Iterable[tuple[str, pa.Table]]) -> dict[str, pa.Table]:
-        parts = defaultdict(list)
-        for kind, table in tables:
-            parts[kind].append(table)
-        return {kind: add_up(each, keys.get(kind, 1)) for kind, each in parts.items()}
+    def work(batches: Iterable[pa.RecordBatch]) -> list[Parcel]:
+        return combine_kinds((Parcel(*each) for batch in batches for each in sums_of(batch)), _adder(keys))
 
-    def work(batches: Iterable[pa.RecordBatch]) -> Iterator[Parcel]:
-        return starmap(Parcel, added(each for batch in batches for each in sums_of(batch)).items())
+    parcels = collect_sums(records.scan(spark, leaves, work, coded), records, keys)
+    return {parcel.kind: parcel.table for parcel in combine_kinds(parcels, _adder(keys))}
 
-    parcels = unpack(records.scan(spark, leaves, work, coded).toArrow().to_batches())
-    return added((parcel.kind, parcel.table) for parcel in parcels)
+
+def _adder(keys: Mapping[str, int]) -> Callable[[str], Combine]:
+    return lambda kind: partial(add_up, keys=keys.get(kind, 1))
+
+
+def collect_sums(sums: DataFrame, records: Records, keys: Mapping[str, int]) -> list[Parcel]:
+    """Every task's sums. A large book's are first added up on the executors, which costs a Spark stage."""
+    large = records.load.patients > LARGE_BOOK
+    return list(unpack((combined(sums, _adder(keys)) if large else sums).toArrow().to_batches()))
 
 
 def dates_of(groups: Sequence[str], schedule: Schedule) -> dict[str, np.ndarray]:

@@ -1,21 +1,22 @@
 """Stored matrices, read back as SciPy CSR."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from scipy import sparse
 from upath import UPath
 
+from features.streaming import Part, Streamed, damaged, put_together
 from features.vocabulary import vocabulary_id
-from runtime.arrays import filled, whole
 from runtime.errors import InputError
-from runtime.storage import locate, read_json, read_parquet
+from runtime.storage import locate, open_bytes, read_json, read_parquet
 from runtime.workspace import MANIFEST, Workspace
 
 FORMAT_VERSION = 1
@@ -33,11 +34,12 @@ class Matrix:
     """One for each row of `values`: ids, slice date, and for training the split and target."""
 
 
-def as_csr(rows: pa.Table | pa.RecordBatch, columns: int) -> sparse.csr_matrix:
-    indices, values = whole(rows["indices"]), whole(rows["values"])
-    offsets = np.concatenate([[0], np.cumsum(filled(indices.value_lengths(), 0), dtype=np.int64)])
-    parts = (values.flatten().to_numpy().copy(), indices.flatten().to_numpy().copy(), offsets)
-    return sparse.csr_matrix(parts, (len(rows), columns))
+@dataclass(frozen=True)
+class StreamedMatrix:
+    """The same, with its values left in their files."""
+
+    values: Streamed
+    rows: pd.DataFrame
 
 
 @dataclass(frozen=True)
@@ -80,31 +82,54 @@ class Matrices:
         return read_parquet(self.folder / "payments.parquet").to_pandas()
 
     def files(self, purpose: str) -> list[UPath]:
-        files, written, found = sorted((self.folder / purpose).glob("*.parquet"), key=str), self.manifest["rows"], 0
-        for file in files:
-            with file.open("rb") as stream:
-                try:
-                    found += pq.read_metadata(stream).num_rows
-                except pa.ArrowException:
-                    raise InputError(f"{file} is damaged. Rerun `claimsmith build-features`.") from None
-        if found != written.get(purpose, 0):
+        return [part.file for part in self.values(purpose).parts]
+
+    def values(self, purpose: str) -> Streamed:
+        """In the order of the files, which are checked against the manifest."""
+        parts, found, written = [], 0, self.manifest["rows"].get(purpose, 0)
+        for file in sorted((self.folder / purpose).glob("*.parquet"), key=str):
+            rows, values = _size_of(file)
+            parts.append(Part(file, np.arange(found, found + rows), values))
+            found += rows
+        if found != written:
             raise InputError(
-                f"{self.folder / purpose} holds {found:,} rows, and {written.get(purpose, 0):,} were written. "
+                f"{self.folder / purpose} holds {found:,} rows, and {written:,} were written. "
                 "Rerun `claimsmith build-features`."
             )
-        return files
+        return Streamed(parts, found, len(self.vocabulary))
+
+    def streamed(self, purpose: str) -> StreamedMatrix:
+        values = self.values(purpose)
+        if not values.parts:
+            return StreamedMatrix(values, pd.DataFrame())
+        details = pa.concat_tables(_details(part.file) for part in values.parts)
+        # One fixed order, so that how Spark happened to divide the work cannot move a model.
+        order = pc.sort_indices(details, [("group_id", "ascending"), ("member_id", "ascending")]).to_numpy()
+        place = np.argsort(order)
+        parts = [replace(part, places=place[part.places]) for part in values.parts]
+        return StreamedMatrix(replace(values, parts=parts), details.take(order).to_pandas())
 
     def matrix(self, purpose: str) -> Matrix:
-        names, blocks, details = self.vocabulary["name"].to_pylist(), [], []
-        for file in self.files(purpose):
-            table = read_parquet(file)
-            blocks.append(as_csr(table, len(names)))
-            details.append(table.drop_columns(["indices", "values"]))
-        if not blocks:
-            return Matrix(sparse.csr_matrix((0, len(names)), dtype=np.float32), names, pd.DataFrame())
-        # One fixed order, so that how Spark happened to divide the work cannot move a model.
-        rows = pa.concat_tables(details).to_pandas().sort_values(["group_id", "member_id"])
-        return Matrix(sparse.vstack(blocks, "csr")[rows.index.to_numpy()], names, rows.reset_index(drop=True))
+        stored, names = self.streamed(purpose), self.vocabulary["name"].to_pylist()
+        return Matrix(put_together(stored.values.blocks(), len(names)), names, stored.rows)
+
+
+def _size_of(file: UPath) -> tuple[int, int]:
+    """Its rows, and its values other than zero."""
+    with open_bytes(file) as stream:
+        try:
+            metadata = pq.read_metadata(stream)
+        except pa.ArrowException:
+            raise damaged(file) from None
+    groups = map(metadata.row_group, range(metadata.num_row_groups))
+    chunks = (group.column(number) for group in groups for number in range(group.num_columns))
+    return metadata.num_rows, sum(chunk.num_values for chunk in chunks if chunk.path_in_schema.startswith("values."))
+
+
+def _details(file: UPath) -> pa.Table:
+    with open_bytes(file) as stream:
+        stored = pq.ParquetFile(stream)
+        return stored.read([name for name in stored.schema_arrow.names if name not in ("indices", "values")])
 
 
 def open_matrices(workspace: Workspace) -> Matrices:

@@ -12,8 +12,9 @@ from scipy import sparse
 from features.experience import require_cost_basis
 from features.history import CODED_LEAVES, History
 from features.kernel import compute_features, leaves_for, views
-from features.matrices import Matrix, as_csr
+from features.matrices import Matrix
 from features.settings import CostBasis, FeatureSettings
+from features.streaming import as_csr
 from features.view import Scope
 from features.vocabulary import (
     FEW,

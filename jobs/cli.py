@@ -39,8 +39,13 @@ def _date_option(meaning: str) -> Any:
 
 def _config(conf: str, overrides: list[str] | None) -> "Config":
     from jobs.config import load_config
+    from runtime import s3
+    from runtime.storage import locate, require_reachable
 
-    return load_config(conf, overrides or ())
+    config = load_config(conf, overrides or ())
+    s3.adopt(config.spark)
+    require_reachable(locate(config.workspace))
+    return config
 
 
 @contextmanager
@@ -48,7 +53,7 @@ def _job(conf: str, overrides: list[str] | None) -> Iterator[tuple["SparkSession
     from runtime.spark import spark_session
 
     config = _config(conf, overrides)
-    with spark_session(config.spark) as spark:
+    with spark_session(config.spark, config.workspace) as spark:
         yield spark, config
 
 
@@ -230,7 +235,7 @@ def checks() -> None:
     """Print the built-in data checks, to copy and edit."""
     from ldm.checks import BUILT_IN_CHECKS
 
-    print(Path(BUILT_IN_CHECKS).read_text(), end="")
+    print(BUILT_IN_CHECKS.read_text(), end="")
 
 
 @app.command()

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from features.matrices import as_csr
+from features.streaming import as_csr
 from jobs.config import Config
 from jobs.lineage import quoted_matrices
 from pricing.drivers import BASE_RATE, LARGE_CLAIMS, in_cents, signed_dollars

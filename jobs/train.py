@@ -1,7 +1,8 @@
 """Fit, back-test and register the member and group models."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, replace
 
 from features.matrices import Matrices
@@ -14,10 +15,14 @@ from pricing.factors import Lookup, Steps, given_factors
 from pricing.forecast import Method, fit_forecasts
 from pricing.plots import training_charts
 from runtime.progress import say, show_table, step, warn
+from runtime.spark import spark_session
 from runtime.storage import write_csv, write_json
 from runtime.tracking import connected
 from runtime.workspace import MANIFEST, Workspace
 from training import PricingModel
+from training.distributed import DistributedLearner
+from training.learner import Learner
+from training.memory import needed_bytes, require_memory
 from training.published import require_groups
 from training.registry import CHAMPION, Registered, log_challenge, log_inputs, log_results, register, start_run
 from training.sweep import require_thresholds, sweep_prevalence
@@ -30,22 +35,37 @@ def factors_digest(given: dict[str, Lookup | Steps]) -> str:
     return hashlib.sha256(repr(sorted(given.items())).encode()).hexdigest()[:16]
 
 
+@contextmanager
+def _learner(config: Config, matrices: Matrices) -> Iterator[Learner]:
+    settings, needed = config.train, needed_bytes(matrices, config.train)
+    if settings.workers == 1:
+        require_memory(needed, settings.memory_gib)
+        yield Learner()
+    else:
+        with spark_session(config.spark, config.workspace) as spark:
+            yield DistributedLearner(spark, settings.workers, needed, settings.memory_gib)
+
+
 def train(config: Config, contest: Contest | None = None) -> None:
     """The new model becomes champion, unless it loses the contest."""
     say("Models", "bold")
     workspace = Workspace(config.workspace)
-    method = Method(config.train, config.actuarial, given_factors(config.actuarial))
+    given = given_factors(config.actuarial)
     with workspace.writing():
         matrices = current_matrices(config, workspace, "train.renewal_date")
         origin, vocabulary = matrices.manifest, matrices.vocabulary
         prevalence = vocabulary["prevalence"].to_numpy()
         require_groups(matrices.groups("train"))
         require_thresholds(config.train.sweep_prevalence, prevalence, config.features.min_prevalence)
-        matrix = matrices.matrix("train")
-        with connected(config.tracking, workspace.root) as client, start_run(config.train.recipe, origin):
+        with (
+            _learner(config, matrices) as learner,
+            connected(config.tracking, workspace.root) as client,
+            start_run(config.train.recipe, origin),
+        ):
+            matrix, method = matrices.streamed("train"), Method(config.train, config.actuarial, given, learner)
             log_inputs(origin, config.recorded(), workspace / "ldm")
             if config.train.sweep_prevalence:
-                sweep = sweep_prevalence(matrix, prevalence, config.train)
+                sweep = sweep_prevalence(matrix, prevalence, config.train, learner)
                 rows = [
                     [f"{row.min_prevalence:g}", f"{row.features:,.0f}", f"{row.r2:.3f}"] for row in sweep.itertuples()
                 ]

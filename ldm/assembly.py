@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ldm.buckets import CLAIM_OWNERS, PART_BYTES, STORED, in_parts
 from ldm.claims import CATEGORIES, build_claims
 from ldm.coverage import OPEN_END
 from ldm.eligibility import build_coverage, build_patients, usable_spans
@@ -24,20 +25,26 @@ MAX_ROWS_A_PATIENT = 250_000
 MAX_SPANS_A_PATIENT = 5_000
 PLACEHOLDER = "too many rows for one member id"
 UNKNOWN_MEMBER = "member not in eligibility"
-STORED = "stored"
 GONE = "_gone"
 _RECORDS_A_PARCEL = 1_000
 _NO_ROWS = pa.schema({"person_id": pa.string(), "_split": pa.int32(), "_line": pa.int64()}).empty_table()
 
 
-def assemble(parcels: Iterable[Parcel], groups: pa.Table, snapshot: Snapshot) -> Iterator[Parcel]:
+def assemble(
+    parcels: Iterable[Parcel], groups: pa.Table, snapshot: Snapshot, part_bytes: int = PART_BYTES
+) -> Iterator[Parcel]:
     """The records that differ from the stored ones, and the ledger. GONE marks a record to delete."""
+    for part in in_parts(parcels, part_bytes):
+        yield from _assemble(part, groups, snapshot)
+
+
+def _assemble(parcels: Iterable[Parcel], groups: pa.Table, snapshot: Snapshot) -> Iterator[Parcel]:
     parts = defaultdict(list)
     for parcel in parcels:
         parts[parcel.kind].append(parcel.table)
     tables = {kind: pa.concat_tables(parts.pop(kind), promote_options="default") for kind in list(parts)}
     ledger = Ledger()
-    _count_shared_claims(tables.pop("claim owners", None), ledger)
+    _count_shared_claims(tables.pop(CLAIM_OWNERS, None), ledger)
     stored = tables.pop(STORED, RECORD.empty_table())
     new = _build(tables, groups, whole(stored["MBR"]), ledger)
     patients = merge(take_apart(stored, new.ids), new, snapshot, ledger) if len(stored) else new

@@ -8,9 +8,9 @@ from typing import Any, Literal
 import pandas as pd
 
 from runtime.errors import InputError
-from runtime.settings import Settings, load_settings
+from runtime.settings import Settings, load_packaged, load_settings
 
-BUILT_IN_CHECKS = str(files("ldm") / "checks.yaml")
+BUILT_IN_CHECKS = files("ldm") / "checks.yaml"
 _SHOWN_FINDINGS = 6
 
 
@@ -37,7 +37,7 @@ class Verdict:
 
 
 def load_suite(path: str | None) -> Suite:
-    return load_settings(Suite, path or BUILT_IN_CHECKS)
+    return load_settings(Suite, path) if path else load_packaged(Suite, BUILT_IN_CHECKS)
 
 
 def judge(suite: Suite, measurements: dict[str, pd.DataFrame]) -> list[Verdict]:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
 from typing import Any
 
 import pyarrow as pa
@@ -15,11 +16,13 @@ from ldm.assembly import GONE
 from ldm.schema import RECORD
 from ldm.store import RECORDS_A_BATCH, Load, Records, groups_file, open_records, versions
 from runtime.errors import InputError
-from runtime.parcels import contents, map_batches, of_kind, unpack
+from runtime.parcels import contents, joined, map_batches, of_kind, unpack
 from runtime.spark import session_settings
-from runtime.storage import remove, spark_path, write_parquet
+from runtime.storage import remove, remove_drafts, spark_path, whole_file, write_parquet
 from runtime.workspace import Workspace
 
+_ROW_GROUP_BYTES = 384 << 20
+_RECORDS_A_MERGE_TASK = 10_000
 _TABLE_PROPERTIES = {
     # The commits hold the load's dates, so they must outlive Delta's usual 30 days.
     "logRetentionDuration": "interval 36500 days",
@@ -42,6 +45,11 @@ def commit_load(
         "spark.databricks.delta.skipRecordingEmptyCommits": "false",
         **{f"spark.databricks.delta.properties.defaults.{name}": value for name, value in _TABLE_PROPERTIES.items()},
     }
+    if merge_into is not None:
+        # A merge shuffles whole records, so Spark's fixed number of partitions would not do for a large table.
+        settings["spark.sql.shuffle.partitions"] = str(
+            max(load.patients // _RECORDS_A_MERGE_TASK, spark.sparkContext.defaultParallelism)
+        )
     changes = contents(built, ["records"], from_arrow_schema(RECORD.append(pa.field(GONE, pa.bool_()))))
     with session_settings(spark, settings):
         if not versions(workspace) and load.patients:
@@ -64,11 +72,15 @@ def _create(built: DataFrame, load: Load, path: UPath) -> None:
 
     def write(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         context = TaskContext.get()
-        tables = [parcel.table.drop_columns(GONE) for parcel in unpack(batches)]
-        if tables:
-            with (path / f"first-{context.partitionId() if context else 0:05}-{load.id}.parquet").open("wb") as file:
-                records = pa.concat_tables(tables)
-                pq.write_table(records, file, RECORDS_A_BATCH, write_statistics=False, store_schema=False)
+        name = f"first-{context.partitionId() if context else 0:05}-{load.id}.parquet"
+        with ExitStack() as stack:
+            writer = None
+            for records in joined((parcel.table.drop_columns(GONE) for parcel in unpack(batches)), _ROW_GROUP_BYTES):
+                if writer is None:
+                    file = stack.enter_context(whole_file(path / name))
+                    writer = pq.ParquetWriter(file, records.schema, write_statistics=False, store_schema=False)
+                    stack.enter_context(writer)
+                writer.write_table(records, RECORDS_A_BATCH)
         return iter(())
 
     # With no log there is no table, and Delta would adopt what a killed attempt left as well.
@@ -77,5 +89,6 @@ def _create(built: DataFrame, load: Load, path: UPath) -> None:
     if others := [entry.name for entry in path.iterdir() if not entry.name.startswith(("_", "."))]:
         raise InputError(f"{path} has no Delta log, but holds {others[0]}. Move the folder away, and load again.")
     map_batches(of_kind(built, "records"), write).toArrow()
+    remove_drafts(path)
     quoted = spark_path(path).replace("`", "``")
     built.sparkSession.sql(f"CONVERT TO DELTA parquet.`{quoted}` NO STATISTICS")

@@ -10,7 +10,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema
 
-from ldm.intake import KEEP, UNREADABLE, Piece, convert_columns
+from ldm.intake import KEEP, UNREADABLE, Alike, Piece, convert_columns, numbered
 from ldm.ledger import Ledger
 from ldm.plan import Mapping
 from runtime.arrays import run_starts
@@ -19,7 +19,7 @@ from runtime.parcels import map_tasks
 from runtime.tables import FAULT, LINE, read_split
 
 _TYPES = {"text": pa.string(), "amount": pa.float64(), "date": pa.date32()}
-_CARRIED = {"_piece": pa.int32(), LINE: pa.int64(), FAULT: pa.string(), UNREADABLE: pa.string()}
+_CARRIED = {"_split": pa.int32(), LINE: pa.int64(), FAULT: pa.string(), UNREADABLE: pa.string()}
 _VALUE_ERRORS = re.compile(
     r"\[(CAST_\w+|CANNOT_PARSE_\w+|DIVIDE_BY_ZERO|\w*OVERFLOW|DATETIME_FIELD_\w+|INVALID_ARRAY_INDEX\w*"
     r"|NUMERIC_VALUE_\w+|INVALID_FORMAT|USER_RAISED_EXCEPTION)[\].]"
@@ -36,8 +36,9 @@ def evaluate(spark: SparkSession, tasks: Sequence[Sequence[Piece]]) -> DataFrame
     def read(pieces: Sequence[Piece]) -> Iterator[pa.RecordBatch]:
         for piece in pieces:
             for rows in read_split(piece.entry.file, piece.split, mapping.reads):
-                rows = convert_columns(piece, rows, kinds, Ledger(), as_fields=False)
-                rows = rows.append_column("_piece", pa.array(np.full(len(rows), piece.number, np.int32)))
+                rows = convert_columns(
+                    Alike({piece.number: piece}), numbered(piece, rows), kinds, Ledger(), as_fields=False
+                )
                 rows = rows.append_column("_file", pa.repeat(piece.entry.file.name, len(rows)))
                 yield from rows.select(schema.names).to_batches()
 
@@ -67,10 +68,10 @@ def _apply(rows: DataFrame, mapping: Mapping) -> DataFrame:
 def by_piece(batches: Iterable[pa.RecordBatch], pieces: dict[int, Piece]) -> Iterator[tuple[Piece, pa.Table]]:
     """Spark's small batches, gathered again into large tables of one piece each."""
     for table in _gathered(batches):
-        numbers = table["_piece"].to_numpy()
+        numbers = table["_split"].to_numpy()
         starts = np.flatnonzero(run_starts(numbers)).tolist()
         for start, end in zip(starts, [*starts[1:], len(table)], strict=False):
-            yield pieces[numbers[start]], table.slice(start, end - start).drop_columns("_piece")
+            yield pieces[numbers[start]], table.slice(start, end - start).drop_columns("_split")
 
 
 def _gathered(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:

@@ -53,12 +53,18 @@ def groups_in(coverage: Owned) -> pa.Table:
         "renewal_month": month,
         "start": spans.field("start_date"),
     }
-    return pa.table(seen).group_by(["group_id", *_FROM_COVERAGE], use_threads=False).aggregate([("start", "max")])
+    return latest_spans([pa.table(seen)])
+
+
+def latest_spans(parts: Sequence[pa.Table]) -> pa.Table:
+    keys = ["group_id", *_FROM_COVERAGE]
+    latest = pa.concat_tables(parts).group_by(keys, use_threads=False).aggregate([("start", "max")])
+    return latest.select([*keys, "start_max"]).rename_columns([*keys, "start"])
 
 
 def with_covered_groups(groups: pa.Table, seen: Sequence[pa.Table]) -> pa.Table:
     """Where a group's spans disagree, the latest to start decides."""
-    spans = pa.concat_tables(seen).to_pandas().sort_values(["start_max", *_FROM_COVERAGE])
+    spans = pa.concat_tables(seen).to_pandas().sort_values(["start", *_FROM_COVERAGE])
     latest = spans.groupby("group_id")[_FROM_COVERAGE].last().reset_index()
     listed = groups.drop_columns(_FROM_COVERAGE).to_pandas()
     joined = listed.merge(latest, how="outer", on="group_id").sort_values("group_id")

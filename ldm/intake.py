@@ -7,10 +7,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ldm.buckets import address
 from ldm.inputs import AMOUNTS, CLAIM_TABLES, FIELDS, SERVICE_DATES
 from ldm.ledger import Ledger, given
 from ldm.plan import PlannedFile
-from runtime.arrays import Hashes, Mask, column, filled, fingerprint, present, whole
+from runtime.arrays import Mask, column, filled, present, whole
 from runtime.errors import InputError
 from runtime.parcels import Parcel
 from runtime.tables import (
@@ -32,6 +33,7 @@ UNREADABLE = "_unreadable"
 KEEP = "_keep"
 TOTALS = "_totals"
 """A bit for each of AMOUNTS that holds the whole claim's total."""
+_ROWS_TYPED_TOGETHER = 20_000
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,29 @@ class Piece:
     split: Split
 
 
+@dataclass(frozen=True)
+class Alike:
+    """Pieces, by number, whose rows are all read in one way."""
+
+    pieces: dict[int, Piece]
+
+    @property
+    def entry(self) -> PlannedFile:
+        return next(iter(self.pieces.values())).entry
+
+    @property
+    def table(self) -> str:
+        return self.entry.mapping.table
+
+    def count_by_file(self, rows: pa.Table, ledger: Ledger) -> None:
+        for number, count in zip(*np.unique(filled(rows["_split"], 0), return_counts=True), strict=True):
+            ledger.add("file", self.table, self.pieces[number].entry.file.name, "rows", count)
+
+
+def numbered(piece: Piece, rows: pa.Table) -> pa.Table:
+    return rows.append_column("_split", pa.array(np.full(len(rows), piece.number, np.int32)))
+
+
 def read_piece(piece: Piece) -> Iterator[pa.Table]:
     """Rows under the input table's names, for a layout of renames."""
     mapping = piece.entry.mapping
@@ -52,10 +77,10 @@ def read_piece(piece: Piece) -> Iterator[pa.Table]:
 
 
 def convert_columns(
-    piece: Piece, rows: pa.Table, kinds: dict[str, Kind], ledger: Ledger, *, as_fields: bool
+    alike: Alike, rows: pa.Table, kinds: dict[str, Kind], ledger: Ledger, *, as_fields: bool
 ) -> pa.Table:
     """Type the named columns, which are the input table's fields or else the file's own."""
-    entry, unreadable = piece.entry, column(rows, UNREADABLE, pa.string())
+    entry, unreadable = alike.entry, column(rows, UNREADABLE, pa.string())
     typed = {name: rows[name] for name in rows.schema.names if name not in kinds}
     for name, kind in kinds.items():
         sources = entry.mapping.sources[name] if as_fields else (name,)
@@ -63,8 +88,9 @@ def convert_columns(
         try:
             typed[name], bad = convert(whole(rows[name]), kind, entry.formats(sources))
         except RefusedValue as refusal:
-            line = line_in_file(entry.file, piece.split, rows[LINE][refusal.row].as_py())
-            raise InputError(f'{entry.file.name}, line {line}, column "{shown}": {refusal}') from None
+            piece = alike.pieces[rows["_split"][refusal.row].as_py()]
+            line = line_in_file(piece.entry.file, piece.split, rows[LINE][refusal.row].as_py())
+            raise InputError(f'{piece.entry.file.name}, line {line}, column "{shown}": {refusal}') from None
         if kind == "number":
             ledger.note(entry.mapping.table, "unreadable number, left empty", bad)
         elif bad.any():
@@ -73,11 +99,9 @@ def convert_columns(
     return pa.table({**typed, UNREADABLE: unreadable})
 
 
-def accept(piece: Piece, rows: pa.Table, ledger: Ledger) -> pa.Table:
+def accept(alike: Alike, rows: pa.Table, ledger: Ledger) -> pa.Table:
     """The rows that can be used, typed, with amounts in cents. The others are counted or quarantined."""
-    table = piece.entry.mapping.table
-    rows = rows.append_column("_split", pa.repeat(pa.scalar(piece.number, pa.int32()), len(rows)))
-    rows = _drop_marks(piece, rows, ledger)
+    table, rows = alike.table, _drop_marks(alike, rows, ledger)
     if KEEP in rows.schema.names:
         keep = np.where(present(rows[KEEP]), filled(rows[KEEP], False), present(rows[UNREADABLE]))
         ledger.add("excluded", table, "", "rows", (~keep).sum())
@@ -87,12 +111,12 @@ def accept(piece: Piece, rows: pa.Table, ledger: Ledger) -> pa.Table:
         for name, kind in FIELDS[table].items()
         if name in rows.schema.names and rows[name].null_count < len(rows)
     }
-    rows = rows.drop_columns([name for name in piece.entry.mapping.sources if name not in kinds])
-    rows = convert_columns(piece, rows, kinds, ledger, as_fields=True)
+    rows = rows.drop_columns([name for name in alike.entry.mapping.sources if name not in kinds])
+    rows = convert_columns(alike, rows, kinds, ledger, as_fields=True)
     if table in CLAIM_TABLES:
-        rows = _in_cents(rows, piece.entry.mapping.claim_totals)
+        rows = _in_cents(rows, alike.entry.mapping.claim_totals)
     ledger.book("read", table, rows)
-    ledger.add("file", table, piece.entry.file.name, "rows", len(rows))
+    alike.count_by_file(rows, ledger)
     for problem in rows[UNREADABLE].drop_null().unique().to_pylist():
         kind, name = problem.split(" ", 1)
         bad = filled(pc.equal(rows[UNREADABLE], problem), False)
@@ -103,15 +127,16 @@ def accept(piece: Piece, rows: pa.Table, ledger: Ledger) -> pa.Table:
     return rows.drop_columns(UNREADABLE)
 
 
-def _drop_marks(piece: Piece, rows: pa.Table, ledger: Ledger) -> pa.Table:
-    table, marked = piece.entry.mapping.table, present(rows[FAULT])
+def _drop_marks(alike: Alike, rows: pa.Table, ledger: Ledger) -> pa.Table:
+    table, marked = alike.table, present(rows[FAULT])
     if marked.any():
         marks = rows.select(["_split", LINE, FAULT]).filter(marked)
         malformed = marks.filter(pc.equal(marks[FAULT], MALFORMED))
         ledger.book("read", table, malformed)
-        ledger.add("file", table, piece.entry.file.name, "rows", len(malformed))
+        alike.count_by_file(malformed, ledger)
         ledger.quarantine(table, malformed, np.ones(len(malformed), bool), MALFORMED)
         for mark in marks.filter(pc.not_equal(marks[FAULT], MALFORMED)).to_pylist():
+            piece = alike.pieces[mark["_split"]]
             if mark[FAULT] == END_OF_SPLIT:
                 ledger.add("split", "", piece.number, "lines", mark[LINE])
             else:
@@ -147,35 +172,27 @@ def _measure_periods(table: str, rows: pa.Table, ledger: Ledger) -> None:
         ledger.by_month(f"dump {topic}", table, filled(days, 0), "rows")
 
 
-def address(table: str, rows: pa.Table, buckets: int) -> Iterator[Parcel]:
-    if not len(rows):
-        return
-    if table == "groups":
-        yield Parcel(table, rows)
-        return
-    person = fingerprint(rows["person_id"])
-    yield from by_bucket(table, rows, person, buckets)
-    if table == "medical_claim" and "claim_id" in rows.schema.names:
-        # Addressed by claim, so that the one shuffle also finds claims that name two people.
-        known = present(rows["claim_id"])
-        claim, person = fingerprint(rows["claim_id"])[known], person[known]
-        _, first = np.unique(claim + np.uint64(3) * person, return_index=True)
-        owners = pa.table({"claim": claim[first], "person": person[first]})
-        yield from by_bucket("claim owners", owners, claim[first], buckets)
-
-
-def by_bucket(kind: str, rows: pa.Table, hashes: Hashes, buckets: int) -> Iterator[Parcel]:
-    bucket = (hashes % np.uint64(buckets)).astype(np.int32)
-    rows = rows.take(np.argsort(bucket, kind="stable"))
-    start = 0
-    for number, size in enumerate(np.bincount(bucket).tolist()):
-        if size:
-            yield Parcel(kind, rows.slice(start, size), number)
-        start += size
-
-
 def take_in(pieces: Iterable[tuple[Piece, pa.Table]], buckets: int) -> Iterator[Parcel]:
     ledger = Ledger()
-    for piece, rows in pieces:
-        yield from address(piece.entry.mapping.table, accept(piece, rows, ledger), buckets)
+    yield from address(((alike.table, accept(alike, rows, ledger)) for alike, rows in _joined(pieces)), buckets)
     yield from ledger.parcels()
+
+
+def _joined(pieces: Iterable[tuple[Piece, pa.Table]]) -> Iterator[tuple[Alike, pa.Table]]:
+    """Typing a table costs some milliseconds however short it is, so small files are typed together."""
+    run: dict[int, Piece] = {}
+    tables, held, reading = list[pa.Table](), 0, None
+    for piece, rows in pieces:
+        if piece.number not in run:
+            its_reading = piece.entry.reading()
+            if tables and its_reading != reading:
+                yield Alike(run), pa.concat_tables(tables)
+                run, tables, held = {}, [], 0
+            run[piece.number], reading = piece, its_reading
+        tables.append(numbered(piece, rows))
+        held += len(rows)
+        if held >= _ROWS_TYPED_TOGETHER:
+            yield Alike(run), pa.concat_tables(tables)
+            run, tables, held = {}, [], 0
+    if tables:
+        yield Alike(run), pa.concat_tables(tables)

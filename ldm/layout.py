@@ -7,7 +7,7 @@ from pydantic import Field, field_validator, model_validator
 
 from ldm.inputs import AMOUNTS, CLAIM_TABLES, FIELDS, TableName
 from ldm.settings import BUILT_IN_LAYOUTS
-from runtime.settings import Settings, load_settings
+from runtime.settings import Settings, load_packaged, load_settings
 
 
 class Expression(Settings):
@@ -85,4 +85,5 @@ class Layout(Settings):
 
 
 def load_layout(name_or_path: str) -> Layout:
-    return load_settings(Layout, BUILT_IN_LAYOUTS.get(name_or_path, name_or_path))
+    built_in = BUILT_IN_LAYOUTS.get(name_or_path)
+    return load_settings(Layout, name_or_path) if built_in is None else load_packaged(Layout, built_in)

@@ -18,7 +18,7 @@ from ldm import calendar, stages
 from ldm.checks import Suite, Verdict, judge, load_suite
 from ldm.committing import commit_load
 from ldm.expressions import value_error
-from ldm.groups import build_groups, with_covered_groups
+from ldm.groups import build_groups, latest_spans, with_covered_groups
 from ldm.inputs import CLAIM_TABLES, SERVICE_TABLES
 from ldm.intake import Piece
 from ldm.layout import Layout, load_layout
@@ -32,13 +32,14 @@ from ldm.settings import SourceSettings
 from ldm.store import Load, Records, find_records
 from runtime.errors import CheckFailure, InputError
 from runtime.page import write_page
-from runtime.parcels import Parcel, collect, kept
+from runtime.parcels import Parcel, collect, combined, kept, of_kind
 from runtime.progress import say, step, warn
 from runtime.storage import read_json, remove, write_json
 from runtime.tables import QUOTES_CROSS_SPLIT, TableFile
 from runtime.workspace import MANIFEST, Workspace
 
 REFUSED = "load_refused"
+_FEW_BUCKETS = 32
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ def load_dump(
             parcels = parcels.unionByName(stages.read_stored(spark, stored, buckets))
         with kept(stages.build_records(parcels, buckets, groups, snapshot)) as built:
             with step("Build the records"):
-                small = collect(built, "ledger", "groups seen")
+                small = _collect_built(built, buckets)
             ledger.absorb(small)
             seen = [parcel.table for parcel in small if parcel.kind == "groups seen"]
             groups = with_covered_groups(groups, seen) if seen else groups
@@ -132,6 +133,13 @@ def _take_in(spark: SparkSession, plan: Plan, buckets: int) -> Iterator[_Intake]
                 pa.concat_tables(groups, promote_options="default") if groups else None,
             )
             return
+
+
+def _collect_built(built: DataFrame, buckets: int) -> list[Parcel]:
+    if buckets <= _FEW_BUCKETS:
+        return collect(built, "ledger", "groups seen")
+    seen = combined(of_kind(built, "groups seen"), lambda _: latest_spans)
+    return [*collect(built, "ledger"), *collect(seen, "groups seen")]
 
 
 def _collect_small(parcels: DataFrame) -> list[Parcel]:

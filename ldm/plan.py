@@ -12,7 +12,7 @@ from ldm.inputs import FIELDS, MAX_CODE_SLOTS, RECORD_NAMES, REQUIRED, SERVICE_T
 from ldm.layout import Expression, FileKind, Layout
 from ldm.settings import SourceSettings
 from runtime.errors import InputError
-from runtime.storage import locate
+from runtime.storage import locate, require_reachable
 from runtime.tables import (
     Formats,
     Kind,
@@ -58,6 +58,12 @@ class PlannedFile:
         own = frozenset[str]().union(*(self.file.clues.get(name, ()) for name in columns))
         return decide_formats(self.settings, [own, *self.wider_clues], self.mapping.date_format)
 
+    def reading(self) -> tuple[object, ...]:
+        """Equal for files whose rows can be typed as one table. Parquet files have types of their own."""
+        kinds, sources = FIELDS[self.mapping.table], self.mapping.sources
+        formats = [self.formats(columns) for name, columns in sources.items() if kinds[name] not in ("text", "id")]
+        return (self.mapping, formats, self.file.parquet and self.file.name)
+
     def clues(self) -> frozenset[str]:
         """Only dates and amounts count: 250.00 in a column of diagnoses says nothing of the decimal mark."""
         kinds = FIELDS[self.mapping.table]
@@ -74,6 +80,7 @@ class Plan:
 
 
 def list_dump(settings: SourceSettings, workspace: str) -> list[TableFile]:
+    require_reachable(locate(settings.path))
     if not locate(settings.path).exists():
         raise InputError(f"source.path: {settings.path} does not exist. Name the folder that holds the dump.")
     nested = workspace.startswith(f"{settings.path}/")

@@ -9,7 +9,7 @@ from pydantic import ValidationInfo, field_validator
 from runtime.settings import ConfigPath, resolve_path
 from runtime.tables.formats import ReadSettings
 
-BUILT_IN_LAYOUTS = {layout.name.removesuffix(".yaml"): str(layout) for layout in (files("ldm") / "layouts").iterdir()}
+BUILT_IN_LAYOUTS = {layout.name.removesuffix(".yaml"): layout for layout in (files("ldm") / "layouts").iterdir()}
 
 
 class SourceSettings(ReadSettings):

@@ -1,5 +1,6 @@
 """The load's two Spark stages, and the one shuffle between them."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator
 from functools import reduce
@@ -10,9 +11,10 @@ from pyspark import TaskContext
 from pyspark.sql import DataFrame, SparkSession
 from upath import UPath
 
-from ldm.assembly import STORED, assemble
+from ldm.assembly import assemble
+from ldm.buckets import PART_BYTES, STORED, by_bucket
 from ldm.expressions import by_piece, evaluate
-from ldm.intake import Piece, by_bucket, read_piece, take_in
+from ldm.intake import Piece, read_piece, take_in
 from ldm.ledger import QUARANTINE, Ledger
 from ldm.merging import Snapshot
 from ldm.plan import Plan
@@ -20,15 +22,18 @@ from ldm.schema import RECORD
 from ldm.store import Records
 from runtime.arrays import filled, fingerprint
 from runtime.parcels import PARCEL_SCHEMA, Parcel, map_batches, map_tasks, of_kind, pack, share_out, unpack
-from runtime.storage import csv_text
+from runtime.storage import csv_text, whole_file
 from runtime.tables import Split, TableFile, cut_into_splits
 
 SPLIT_BYTES = 128 << 20
-BUCKET_BYTES = 96 << 20
 _SMALLEST_TASK_BYTES = 4 << 20
 # What a packed or stored byte comes to as text, roughly. It sizes tasks and nothing else.
 _UNPACKING = 6
 _FILES_ON_THE_DRIVER = 200
+_FILES_INSPECTED_A_TASK = 2_000
+_MANY_BUCKETS = 128
+# Opening a file takes as long as reading this much of one.
+_LEAST_FILE_BYTES = 64 << 10
 
 
 def _text_bytes(file: TableFile) -> int:
@@ -40,7 +45,8 @@ def inspect_on(
 ) -> list[TableFile]:
     if len(files) <= _FILES_ON_THE_DRIVER:
         return list(map(inspect, files))
-    return spark.sparkContext.parallelize(files).map(inspect).collect()
+    tasks = max(spark.sparkContext.defaultParallelism, len(files) // _FILES_INSPECTED_A_TASK)
+    return spark.sparkContext.parallelize(files, tasks).map(inspect).collect()
 
 
 def cut_into_pieces(plan: Plan, cores: int, unsplit: Collection[str]) -> list[Piece]:
@@ -54,7 +60,7 @@ def cut_into_pieces(plan: Plan, cores: int, unsplit: Collection[str]) -> list[Pi
 
 
 def _task_bytes(plan: Plan, cores: int) -> int:
-    total = sum(_text_bytes(entry.file) for entry in plan.files)
+    total = sum(max(_LEAST_FILE_BYTES, _text_bytes(entry.file)) for entry in plan.files)
     return min(SPLIT_BYTES, max(_SMALLEST_TASK_BYTES, total // (2 * cores)))
 
 
@@ -65,7 +71,9 @@ def count_buckets(spark: SparkSession, plan: Plan, stored: Records | None) -> in
     cores = spark.sparkContext.defaultParallelism
     if size < cores * _SMALLEST_TASK_BYTES:
         return size // _SMALLEST_TASK_BYTES + 1
-    return cores * (size // (cores * BUCKET_BYTES) + 1)
+    parts = size // PART_BYTES
+    # Every reading task sends a parcel to every bucket, so past a point the buckets grow in size as well as number.
+    return cores * (min(parts, math.isqrt(_MANY_BUCKETS * parts)) // cores + 1)
 
 
 def read_dump(spark: SparkSession, plan: Plan, pieces: list[Piece], buckets: int) -> DataFrame:
@@ -76,7 +84,8 @@ def read_dump(spark: SparkSession, plan: Plan, pieces: list[Piece], buckets: int
         alike[id(piece.entry.mapping) if piece.entry.mapping.sql else None].append(piece)
     frames = []
     for mapping, its_pieces in alike.items():
-        tasks = share_out(its_pieces, [min(target, _text_bytes(piece.entry.file)) for piece in its_pieces], target)
+        sizes = [min(target, max(_LEAST_FILE_BYTES, _text_bytes(piece.entry.file))) for piece in its_pieces]
+        tasks = share_out(its_pieces, sizes, target)
         frames.append((_renamed if mapping is None else _computed)(spark, tasks, buckets))
     return reduce(DataFrame.unionByName, frames)
 
@@ -128,9 +137,8 @@ def write_quarantine(
         split = filled(rows["split"], 0)
         rows = rows.set_column(1, "file", names.take(split))
         rows = rows.set_column(2, "line", pa.array(filled(rows["line"], 0) + lines_before[split]))
-        (folder / name).write_bytes(
-            csv_text(rows.sort_by([("file", "ascending"), ("line", "ascending")]).to_pandas()).encode()
-        )
+        with whole_file(folder / name) as file:
+            file.write(csv_text(rows.sort_by([("file", "ascending"), ("line", "ascending")]).to_pandas()).encode())
 
     def work(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         if tables := [parcel.table for parcel in unpack(batches)]:

@@ -5,8 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from features import Matrix
-from features.matrices import Matrices
+from features.matrices import Matrices, StreamedMatrix
 from pricing.comparison import compare, skill
 from pricing.forecast import Method, fit_forecasts, forecast_groups, periods_of
 from pricing.predictive_ratios import predictive_ratios
@@ -38,7 +37,7 @@ class Backtest:
     metrics: dict[str, Any]
 
 
-def run_backtest(fit: Fit, matrices: Matrices, matrix: Matrix, method: Method) -> Backtest:
+def run_backtest(fit: Fit, matrices: Matrices, matrix: StreamedMatrix, method: Method) -> Backtest:
     """Leavers count in their group's mean, as they would in a quote, but have no outcome of their own."""
     level, seed = estimate_level(matrices.payments()), method.train.seed
     rows = matrix.rows.assign(predicted_pmpm=fit.predicted)
@@ -73,7 +72,9 @@ def run_backtest(fit: Fit, matrices: Matrices, matrix: Matrix, method: Method) -
         "skill": skill(members[members.split != "train"], seed),
         "held_out": {"splits": held_out, **compare(groups[groups.split.isin(held_out)], seed)},
         "out_of_time": None if later is None else compare(later, seed),
-        "predictive_ratios": predictive_ratios(members[members.split.isin(held_out)], matrix, matrices.vocabulary),
+        "predictive_ratios": predictive_ratios(
+            members[members.split.isin(held_out)], matrix.values, matrices.vocabulary, method.learner
+        ),
         "basis": asdict(level),
         "rating": fit.model.rating["sources"],
     }
@@ -106,7 +107,8 @@ def beside_outcomes(forecasts: pd.DataFrame, matrices: Matrices, level: Level, *
 def _forecast_a_year_ago(earlier: Matrices, method: Method) -> pd.DataFrame:
     """The whole recipe again, on what was known on the training slice date."""
     say("  Again, as on the training slice date, for the out-of-time back-test:")
-    model = fit_forecasts(earlier, earlier.matrix("train"), method).model
-    quoted = earlier.matrix("quote")
-    members = quoted.rows.assign(predicted_pmpm=model.member.predict(quoted.values))
+    model = fit_forecasts(earlier, earlier.streamed("train"), method).model
+    quoted = earlier.streamed("quote")
+    each = method.learner.predict(model.member.boosters, quoted.values.only(model.member.columns))
+    members = quoted.rows.assign(predicted_pmpm=model.member.of_mean(each.mean(axis=0)))
     return forecast_groups(model, earlier, "quote", members, None, estimate_level(earlier.payments()), TrendSettings())

@@ -10,7 +10,8 @@ import pyarrow as pa
 from pyspark.sql import SparkSession
 from upath import UPath
 
-from features.matrices import Matrices, as_csr
+from features.matrices import Matrices
+from features.streaming import as_csr
 from pricing.scoring import read_rows
 from runtime.arrays import Ints
 from runtime.parcels import PARCEL_SCHEMA, Parcel, collect, map_tasks, pack

@@ -1,14 +1,14 @@
 """A model and the actuarial rate, fitted on one set of matrices and applied to groups."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 from pydantic import TypeAdapter
 from scipy.special import exprel
 
-from features import Matrix, Periods
-from features.matrices import Matrices
+from features import Periods
+from features.matrices import Matrices, StreamedMatrix
 from pricing.drivers import GROUP_MODEL, JOINERS
 from pricing.factors import Lookup, Steps
 from pricing.new_business import manual_spread
@@ -20,6 +20,7 @@ from runtime.errors import InputError
 from training import PricingModel, TrainSettings
 from training.calibrated import fit_calibrated
 from training.group_features import GROUP_FEATURES, group_features, shap_values
+from training.learner import SAMPLE_ROWS, Learner
 from training.level import Level, TrendSettings, estimate_level, months_of, projection_midpoint, projection_paid_share
 from training.model import Fit
 from training.profile import profile_of
@@ -38,13 +39,14 @@ class Method:
     train: TrainSettings
     actuarial: ActuarialSettings
     given: dict[str, Lookup | Steps]
+    learner: Learner = field(default_factory=Learner)
 
 
 def periods_of(matrices: Matrices) -> Periods:
     return Periods(**matrices.manifest["meaning"]["periods"])
 
 
-def fit_forecasts(matrices: Matrices, matrix: Matrix, method: Method) -> Fit:
+def fit_forecasts(matrices: Matrices, matrix: StreamedMatrix, method: Method) -> Fit:
     """Fitting is about the past, so it uses the book's own trend whatever the actuary expects of the future."""
     groups, census, periods, origin = (
         matrices.groups("train"),
@@ -55,15 +57,16 @@ def fit_forecasts(matrices: Matrices, matrix: Matrix, method: Method) -> Fit:
     require_groups(groups)
     level = estimate_level(matrices.payments())
     if method.train.recipe == "published":
-        fit = fit_published(matrix, groups, method.train, origin)
+        fit = fit_published(matrix, groups, method.train, origin, method.learner)
     else:
         wanted = method.train.second_slice and origin["rows"].get("second")
-        second = (matrices.matrix("second"), matrices.groups("second")) if wanted else None
-        fit = fit_calibrated(matrix, groups, census, periods, level, method.train, origin, second)
+        second = (matrices.streamed("second"), matrices.groups("second")) if wanted else None
+        fit = fit_calibrated(matrix, groups, census, periods, level, method.train, origin, method.learner, second)
     rating = fit_rating(census, groups, periods, level, origin["outcomes_by"], method.actuarial, method.given)
     paid = pd.Series(projection_paid_share(groups, periods, level, origin["outcomes_by"]), groups.index)
     spread = manual_spread(rating, census, groups, periods, level, paid)
-    profile = profile_of(matrix.values[:, fit.model.member.columns], fit.predicted)
+    sample = matrix.values.only(fit.model.member.columns).at_most(SAMPLE_ROWS)
+    profile = profile_of(method.learner.gather(sample), fit.predicted)
     return replace(
         fit, model=replace(fit.model, rating=asdict(rating) | {"manual_spread": asdict(spread)}, profile=profile)
     )

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from features import Matrix
+from features.streaming import Streamed
+from training.learner import Learner
 
 _AGES = {"0 to 17": 0, "18 to 34": 18, "35 to 49": 35, "50 to 64": 50, "65 to 79": 65, "80 or more": 80}
 _CONDITION_SYSTEMS = ("count/CMSHCC/", "count/CCW/", "count/CCSR/", "count/ICD")
@@ -15,13 +16,11 @@ _CONDITIONS = 12
 _FEWEST_MEMBERS = 11
 
 
-def predictive_ratios(members: pd.DataFrame, matrix: Matrix, vocabulary: pa.Table) -> dict[str, list[dict[str, Any]]]:
+def predictive_ratios(
+    members: pd.DataFrame, matrix: Streamed, vocabulary: pa.Table, learner: Learner
+) -> dict[str, list[dict[str, Any]]]:
     """`members` is indexed by its rows in the matrix."""
-    values, columns = matrix.values[members.index.to_numpy()].tocsc(), vocabulary.to_pandas()
-
-    def having(column: int) -> np.ndarray:
-        return values[:, column].toarray().ravel() != 0
-
+    columns = vocabulary.to_pandas()
     decile = (members.predicted_pmpm.rank(method="first") - 1) * 10 // max(len(members), 1) + 1
     band = np.where(members.age.notna(), np.searchsorted(list(_AGES.values()), members.age, "right") - 1, -1)
     window = "/12m" if columns.name.str.endswith("/12m").any() else ""
@@ -31,6 +30,12 @@ def predictive_ratios(members: pd.DataFrame, matrix: Matrix, vocabulary: pa.Tabl
     )
     conditions = next((found for found in systems if len(found)), columns[:0]).nlargest(_CONDITIONS, "prevalence")
     sexes = columns[columns.name.isin(["demographic/female/now", "demographic/male/now"])]
+    wanted = [*sexes["index"], *conditions["index"]]
+    values = learner.gather(matrix.only(wanted))[members.index.to_numpy()]
+
+    def having(column: int) -> np.ndarray:
+        return values[:, wanted.index(column)].toarray().ravel() != 0
+
     kinds = {
         "decile": {str(number): decile == number for number in range(1, 11)},
         "age": {name: band == number for number, name in enumerate(_AGES)},

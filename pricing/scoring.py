@@ -11,7 +11,7 @@ from pyspark.sql import SparkSession
 from scipy import sparse
 from upath import UPath
 
-from features.matrices import as_csr
+from features.streaming import as_csr
 from pricing.drivers import BASE_RATE, LARGE_CLAIMS
 from pricing.folding import DriverTree
 from runtime.arrays import Floats, filled, per_distinct, whole

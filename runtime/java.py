@@ -1,4 +1,4 @@
-"""Java, and the JARs that Delta Lake's Python package does not carry."""
+"""Java, and the JARs that Delta Lake's and Spark's Python packages do not carry."""
 
 import os
 import re
@@ -6,6 +6,8 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 
@@ -32,50 +34,72 @@ def find_java() -> str:
     return java
 
 
+@dataclass(frozen=True)
+class Jar:
+    group: str
+    artifact: str
+    version: str
+
+    def __str__(self) -> str:
+        return f"{self.group}:{self.artifact}:{self.version}"
+
+
+# Those of Hadoop 3.4.2, which Spark 4.1 is built with.
+_S3_JARS = (
+    Jar("org.apache.hadoop", "hadoop-aws", "3.4.2"),
+    Jar("software.amazon.awssdk", "bundle", "2.29.52"),
+    Jar("software.amazon.s3.analyticsaccelerator", "analyticsaccelerator-s3", "1.2.1"),
+)
+
+
 def delta_jars() -> list[Path]:
-    """The JARs in the folder that CLAIMSMITH_JARS names, or else in a cache that is filled once."""
-    if folder := os.environ.get(JARS_VARIABLE):
-        jars = sorted(Path(folder).resolve().glob("*.jar"))
-        if not jars:
-            raise InputError(f"{JARS_VARIABLE}: no .jar file in {folder}. Put {_wanted()} there.")
-        return jars
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "claimsmith" / "jars"
-    jars = [cache / f"{name}-{version('delta-spark')}.jar" for name in _artifacts()]
-    if not all(jar.exists() for jar in jars):
-        cache.mkdir(parents=True, exist_ok=True)
-        with step("Fetch Delta Lake's JARs, once"):
-            for name, jar in zip(_artifacts(), jars, strict=True):
-                _fetch(name, jar)
-    return jars
-
-
-def _artifacts() -> list[str]:
     import pyspark
 
-    return [f"delta-spark_{'.'.join(pyspark.__version__.split('.')[:2])}_2.13", "delta-storage"]
+    names = [f"delta-spark_{'.'.join(pyspark.__version__.split('.')[:2])}_2.13", "delta-storage"]
+    return _found("Delta Lake's JARs", [Jar("io.delta", name, version("delta-spark")) for name in names])
 
 
-def _wanted() -> str:
-    return " and ".join(f"io.delta:{name}:{version('delta-spark')}" for name in _artifacts())
+def s3_jars() -> list[Path]:
+    return _found("Hadoop's JARs for S3 (650 MB)", _S3_JARS)
 
 
-def _fetch(artifact: str, jar: Path) -> None:
+def _found(what: str, wanted: Sequence[Jar]) -> list[Path]:
+    """In the folder that CLAIMSMITH_JARS names, or else in a cache that is filled once."""
+    listed = " and ".join(map(str, wanted))
+    if folder := os.environ.get(JARS_VARIABLE):
+        found = sorted(Path(folder).resolve().glob("*.jar"))
+        if not found:
+            raise InputError(f"{JARS_VARIABLE}: no .jar file in {folder}. Put {listed} there.")
+        return found
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "claimsmith" / "jars"
+    files = {jar: cache / f"{jar.artifact}-{jar.version}.jar" for jar in wanted}
+    if missing := [jar for jar, file in files.items() if not file.exists()]:
+        cache.mkdir(parents=True, exist_ok=True)
+        with step(f"Fetch {what}, once"):
+            for jar in missing:
+                if (complaint := _fetch(jar, files[jar])) is not None:
+                    raise InputError(
+                        f"Could not fetch {what} from Maven Central. Put {listed} in a folder, "
+                        f"and name it in {JARS_VARIABLE}. The resolver said:\n{complaint}"
+                    )
+    return list(files.values())
+
+
+def _fetch(jar: Jar, file: Path) -> str | None:
     """Run the Ivy that ships in Spark. `--packages` would add 75 MB that tables on paths never use."""
     from pyspark.find_spark_home import _find_spark_home
 
-    with tempfile.TemporaryDirectory(dir=jar.parent) as scratch:
-        fetched = Path(scratch) / jar.name
+    with tempfile.TemporaryDirectory(dir=file.parent) as scratch:
+        fetched = Path(scratch) / file.name
         command = [find_java(), "-cp", f"{_find_spark_home()}/jars/*", "org.apache.ivy.Main"]
-        command += ["-dependency", "io.delta", artifact, version("delta-spark"), "-notransitive"]
+        command += ["-dependency", jar.group, jar.artifact, jar.version, "-notransitive"]
         command += ["-confs", "master", "-types", "jar", "-cache", scratch]
         command += ["-retrieve", f"{scratch}/[artifact]-[revision].[ext]"]
         answer = subprocess.run(command, capture_output=True, text=True, check=False, cwd=scratch)
         if answer.returncode or not fetched.exists():
-            raise InputError(
-                f"Could not fetch Delta Lake's JARs from Maven Central. Put {_wanted()} in a folder, "
-                f"and name it in {JARS_VARIABLE}. The resolver said:\n{answer.stdout[-600:]}"
-            )
-        fetched.replace(jar)
+            return answer.stdout[-600:]
+        fetched.replace(file)
+    return None
 
 
 if __name__ == "__main__":

@@ -4,22 +4,27 @@ The JVM pays for every field of every row that it shuffles or caches. A parcel i
 many rows the table inside holds.
 """
 
+import pickle
 import sys
 import zipimport
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import pyarrow as pa
-from pyspark import StorageLevel
+from pyspark import StorageLevel, cloudpickle
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 PARCEL_SCHEMA = "kind string, bucket int, payload binary"
 _ARROW_SCHEMA = pa.schema({"kind": pa.string(), "bucket": pa.int32(), "payload": pa.binary()})
 
+_ROWS_HELD = 2_000_000
+
 Task = TypeVar("Task")
+Combine = Callable[[Sequence[pa.Table]], pa.Table]
 
 
 @dataclass(frozen=True)
@@ -72,11 +77,13 @@ def map_tasks(
     schema: Any,
 ) -> DataFrame:
     """Run `work` once a task, each as a Spark task of its own."""
+    # Every task receives them all, so each is left as bytes for the one task that needs it.
+    pickled = [cloudpickle.dumps(task) for task in tasks]
 
     def run(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for batch in batches:
             for number in batch.column(0).to_pylist():
-                yield from work(tasks[number])
+                yield from work(pickle.loads(pickled[number]))
 
     return map_batches(spark.range(len(tasks), numPartitions=max(1, len(tasks))), run, schema)
 
@@ -100,6 +107,25 @@ def collect(parcels: DataFrame, *kinds: str) -> list[Parcel]:
     return list(unpack(of_kind(parcels, *kinds).toArrow().to_batches()))
 
 
+def combine_kinds(parcels: Iterable[Parcel], combine: Callable[[str], Combine]) -> list[Parcel]:
+    """One parcel of each kind. Tables are combined as they come, so few are held."""
+    held: dict[str, list[pa.Table]] = defaultdict(list)
+    rows: dict[str, int] = defaultdict(int)
+    for parcel in parcels:
+        tables = held[parcel.kind]
+        tables.append(parcel.table)
+        rows[parcel.kind] += len(parcel.table)
+        if rows[parcel.kind] > max(_ROWS_HELD, 2 * len(tables[0])):
+            tables[:] = [combine(parcel.kind)(tables)]
+            rows[parcel.kind] = len(tables[0])
+    return [Parcel(kind, combine(kind)(tables)) for kind, tables in held.items()]
+
+
+def combined(parcels: DataFrame, combine: Callable[[str], Combine]) -> DataFrame:
+    """The same on the executors. A table of the groups from each of a thousand tasks would swamp the driver."""
+    return map_batches(parcels.repartition("kind"), lambda batches: pack(combine_kinds(unpack(batches), combine)))
+
+
 def contents(parcels: DataFrame, kinds: Sequence[str], schema: Any) -> DataFrame:
     """The rows inside the parcels of these kinds."""
 
@@ -108,6 +134,19 @@ def contents(parcels: DataFrame, kinds: Sequence[str], schema: Any) -> DataFrame
             yield from parcel.table.to_batches()
 
     return map_batches(of_kind(parcels, *kinds), rows, schema)
+
+
+def joined(tables: Iterable[pa.Table], size: int) -> Iterator[pa.Table]:
+    """Runs of tables, each joined into one of at least `size` bytes but for the last."""
+    waiting, held = list[pa.Table](), 0
+    for table in tables:
+        waiting.append(table)
+        held += table.nbytes
+        if held >= size:
+            yield pa.concat_tables(waiting, promote_options="default")
+            waiting, held = [], 0
+    if waiting:
+        yield pa.concat_tables(waiting, promote_options="default")
 
 
 def share_out(items: Sequence[Task], sizes: Sequence[int], target: int) -> list[list[Task]]:

@@ -3,6 +3,8 @@
 import difflib
 import os
 from collections.abc import Iterator, Sequence
+from importlib.resources import as_file
+from importlib.resources.abc import Traversable
 from typing import Annotated, Any, TypeVar, get_args
 
 import yaml
@@ -58,6 +60,12 @@ def load_settings(model: type[Model], path: str | os.PathLike[str], overrides: S
     except ValidationError as error:
         problems = "\n".join(f"  {problem}" for problem in _explain(model, error))
         raise InputError(f"{file}:\n{problems}") from None
+
+
+def load_packaged(model: type[Model], resource: Traversable) -> Model:
+    """One of our own files, which under --py-files is inside a zip."""
+    with as_file(resource) as path:
+        return load_settings(model, path)
 
 
 def _read_yaml(file: UPath) -> dict[str, Any]:

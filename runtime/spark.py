@@ -5,8 +5,9 @@ import os
 import re
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from py4j.protocol import Py4JJavaError
@@ -15,8 +16,10 @@ from pyspark.errors import PySparkException
 from pyspark.java_gateway import launch_gateway
 from pyspark.sql import SparkSession
 
+from runtime import s3
 from runtime.errors import InputError, UserError
-from runtime.java import delta_jars, find_java
+from runtime.executors import require_same_code
+from runtime.java import JARS_VARIABLE, delta_jars, find_java, s3_jars
 from runtime.progress import say, step
 
 _DEFAULTS = {
@@ -27,6 +30,10 @@ _DEFAULTS = {
     "spark.ui.showConsoleProgress": "false",
     # A row is a patient's whole history, so Spark's batches of thousands of rows would be gigabytes.
     "spark.sql.parquet.columnarReaderBatchSize": "128",
+    # A row for each quoted member comes to the driver.
+    "spark.driver.maxResultSize": "4g",
+    # Spark would wait ten minutes for the slots that train.workers needs.
+    "spark.scheduler.barrier.maxConcurrentTasksCheck.maxFailures": "4",
     # The executors' cores are already shared out among tasks.
     "spark.executorEnv.OMP_NUM_THREADS": "1",
     "spark.executorEnv.OPENBLAS_NUM_THREADS": "1",
@@ -53,8 +60,8 @@ _DELTA_EXTENSION = "io.delta.sql.DeltaSparkSessionExtension"
 
 
 @contextmanager
-def spark_session(settings: Mapping[str, Any] | None = None) -> Iterator[SparkSession]:
-    """A session with Delta Lake. One that is already running is used, and left running."""
+def spark_session(settings: Mapping[str, Any] | None = None, workspace: str = "") -> Iterator[SparkSession]:
+    """A session with Delta Lake, that can open the workspace. One that is already running is used, and left running."""
     running = SparkSession.getActiveSession()
     if running is not None:
         with _plain_errors():
@@ -64,8 +71,11 @@ def spark_session(settings: Mapping[str, Any] | None = None) -> Iterator[SparkSe
     descriptor, log = tempfile.mkstemp(prefix="claimsmith-spark-", suffix=".log")
     spark = None
     try:
-        spark = _start(chosen, descriptor, log)
+        spark = _start(chosen, workspace, descriptor, log)
         with _plain_errors():
+            if not spark.sparkContext.master.startswith("local"):
+                with step("Check the executors"):
+                    require_same_code(spark)
             yield spark
     except Exception as error:
         if not isinstance(error, UserError) and os.path.getsize(log):
@@ -84,7 +94,7 @@ def _as_text(value: Any) -> str:
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
-def _start(settings: dict[str, str], log_descriptor: int, log: str) -> SparkSession:
+def _start(settings: dict[str, str], workspace: str, log_descriptor: int, log: str) -> SparkSession:
     for noisy in ("SQLQueryContextLogger", "DataFrameQueryContextLogger"):
         logging.getLogger(noisy).disabled = True
     submitted = "PYSPARK_GATEWAY_PORT" in os.environ
@@ -101,13 +111,18 @@ def _start(settings: dict[str, str], log_descriptor: int, log: str) -> SparkSess
         SparkContext._ensure_initialized(gateway=gateway)
     SparkContext._ensure_initialized()
     conf = SparkConf()
-    jars = _load_delta(SparkContext._jvm)
+    jars, defaults = _load(_DELTA_EXTENSION, delta_jars), dict(_DEFAULTS)
+    if workspace.startswith(s3.SCHEMES):
+        jars += _load(s3.FILE_SYSTEM, s3_jars)
+    if workspace.startswith("s3://") and jars:
+        defaults["spark.hadoop.fs.s3.impl"] = s3.FILE_SYSTEM
     for key, value in settings.items():
         # spark-submit fills in local[*] by itself, which must not hide the config's master.
         if not conf.contains(key) or (key == "spark.master" and conf.get(key) == "local[*]"):
             conf.set(key, value)
     local = conf.get("spark.master", "local").startswith("local")
-    for key, value in (_DEFAULTS | (_LOCAL_DEFAULTS if local else {})).items():
+    s3.adopt(dict(conf.getAll()))
+    for key, value in (defaults | s3.settings_from_environment() | (_LOCAL_DEFAULTS if local else {})).items():
         conf.setIfMissing(key, value)
     _extend(conf, "spark.sql.extensions", [_DELTA_EXTENSION])
     if local:
@@ -125,14 +140,18 @@ def _extend(conf: SparkConf, key: str, values: list[str]) -> None:
     conf.set(key, ",".join(merged))
 
 
-def _load_delta(jvm: Any) -> list[str]:
-    """Add Delta to a JVM that lacks it. Under spark-submit it is too late to ask for it in a setting."""
+def _load(class_name: str, find_jars: Callable[[], list[Path]]) -> list[str]:
+    """Add a library to a JVM that lacks it. Under spark-submit it is too late to ask for it in a setting."""
+    jvm: Any = SparkContext._jvm
     loader = jvm.Thread.currentThread().getContextClassLoader()
-    if loader.getResource(_DELTA_EXTENSION.replace(".", "/") + ".class") is not None:
+    resource = class_name.replace(".", "/") + ".class"
+    if loader.getResource(resource) is not None:
         return []
-    jars = [jar.as_uri() for jar in delta_jars()]
+    jars = [jar.as_uri() for jar in find_jars()]
     for jar in jars:
         loader.addURL(jvm.java.net.URL(jar))
+    if loader.getResource(resource) is None:
+        raise InputError(f"{JARS_VARIABLE}: none of its JARs holds {class_name}. See docs/config.md.")
     return jars
 
 

@@ -2,7 +2,12 @@
 
 import json
 import os
-from typing import Any
+import tempfile
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
 
 import pandas as pd
 import pyarrow as pa
@@ -11,6 +16,7 @@ from upath import UPath
 
 from runtime.errors import InputError
 
+_DRAFT = ".draft"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -19,11 +25,25 @@ def locate(path: str | os.PathLike[str] | UPath) -> UPath:
     if "://" not in text:
         return UPath(os.path.abspath(text))
     try:
-        location = UPath(text)
+        # Executors and the JVM write too, so a remembered listing would soon be wrong.
+        location = UPath(text, use_listings_cache=False)
         location.fs  # noqa: B018 - a missing driver should be reported here, not in the middle of a job
     except (ImportError, ValueError) as error:
-        raise InputError(f"{text}: cannot open this kind of path ({error}).") from None
+        raise InputError(f"{text}: cannot open this kind of path ({error}). See docs/scaling.md.") from None
     return location
+
+
+def require_reachable(path: UPath) -> None:
+    """Left alone, a mistyped bucket would be created, and missing credentials would show as a page of trace."""
+    if is_local(path):
+        return
+    try:
+        found = path.fs.exists(path.drive)
+    # Each store's client has errors of its own, with no base in common.
+    except Exception as error:
+        raise InputError(f"{path}: cannot be reached ({error}). Check the endpoint and the credentials.") from None
+    if not found:
+        raise InputError(f'{path}: there is no bucket "{path.drive}" that these credentials can read.')
 
 
 def is_local(path: UPath) -> bool:
@@ -51,9 +71,37 @@ def write_json(path: UPath, value: Any) -> None:
     path.write_text(json.dumps(value, indent=2, default=str, allow_nan=False) + "\n", encoding="utf-8")
 
 
-def open_bytes(path: UPath) -> Any:
-    """For Arrow to read. A local file is read without a copy through Python."""
-    return pa.memory_map(str(path)) if is_local(path) else path.open("rb")
+def open_bytes(path: UPath, *, mapped: bool = True) -> Any:
+    """For Arrow to read, with no copy through Python if local, and no reading ahead into other columns if not."""
+    if not is_local(path):
+        return path.fs.open(path.path, "rb", cache_type="none")
+    return pa.memory_map(str(path)) if mapped else pa.OSFile(str(path))
+
+
+@contextmanager
+def whole_file(path: UPath) -> Iterator[IO[bytes]]:
+    """For a task, which may be killed and run again while it still writes. The file appears whole or not at all."""
+    if is_local(path):
+        draft = Path(str(path.with_name(f".{uuid.uuid4().hex}{_DRAFT}")))
+        try:
+            with draft.open("wb") as file:
+                yield file
+            draft.replace(str(path))
+        finally:
+            draft.unlink(missing_ok=True)
+    else:
+        # An upload is all or nothing, but closing a remote file after an error would complete it.
+        with tempfile.NamedTemporaryFile() as spooled:
+            yield spooled.file
+            spooled.flush()
+            path.fs.put_file(spooled.name, path.path)
+
+
+def remove_drafts(folder: UPath) -> None:
+    """Those of killed tasks."""
+    if is_local(folder):
+        for draft in Path(str(folder)).rglob(f".*{_DRAFT}"):
+            draft.unlink(missing_ok=True)
 
 
 def read_parquet(path: UPath, columns: list[str] | None = None) -> pa.Table:

@@ -5,6 +5,7 @@ import os
 import sys
 import uuid
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
@@ -13,12 +14,13 @@ from upath import UPath
 
 from runtime.errors import InputError
 from runtime.progress import say
-from runtime.storage import is_local, locate, read_json, remove, write_json
+from runtime.storage import is_local, locate, read_json, remove, remove_drafts, write_json
 
 # The underscore keeps Spark and Arrow from reading it as data.
 MANIFEST = "_manifest.json"
 _STAGING = ".staging"
 _READY = ".ready"
+_COPIES_AT_ONCE = 16
 
 
 class Workspace:
@@ -63,6 +65,7 @@ class Workspace:
         except BaseException:
             remove(stage)
             raise
+        remove_drafts(stage)
         self._move_into_place(stage, name)
 
     @contextmanager
@@ -129,7 +132,9 @@ def _copy_over(new: UPath, target: UPath) -> None:
     # The manifest goes first and comes back last, so that no job reads a folder that is half copied.
     remove(target / MANIFEST)
     remove(target)
-    for file in sorted(new.fs.find(new.path), key=lambda path: path.endswith(MANIFEST)):
-        copy = target / file.removeprefix(new.path).lstrip("/")
-        copy.parent.mkdir(parents=True, exist_ok=True)
-        new.fs.cp_file(file, copy.path)
+    names = [file.removeprefix(new.path).lstrip("/") for file in new.fs.find(new.path)]
+    for batch in ([name for name in names if name != MANIFEST], [name for name in names if name == MANIFEST]):
+        for folder in {(target / name).parent for name in batch}:
+            folder.mkdir(parents=True, exist_ok=True)
+        with ThreadPoolExecutor(_COPIES_AT_ONCE) as pool:
+            list(pool.map(lambda name: new.fs.cp_file((new / name).path, (target / name).path), batch))

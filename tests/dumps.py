@@ -10,9 +10,10 @@ import pyarrow as pa
 import yaml
 
 from ldm import calendar
-from ldm.assembly import GONE, STORED, assemble
+from ldm.assembly import GONE, assemble
+from ldm.buckets import PART_BYTES, STORED, by_bucket
 from ldm.groups import build_groups
-from ldm.intake import Piece, by_bucket, read_piece, take_in
+from ldm.intake import Piece, read_piece, take_in
 from ldm.layout import load_layout
 from ldm.ledger import QUARANTINE, Ledger
 from ldm.loading import describe_load
@@ -89,7 +90,7 @@ class Loaded:
         return load_report(self.ledger, describe_load(self.ledger, "", {})[0], [])
 
 
-def load_folder(folder, stored=None, buckets=1, **source):
+def load_folder(folder, stored=None, buckets=1, part_bytes=PART_BYTES, **source):
     settings = SourceSettings(path=str(folder), **source)
     whole = stored is None or settings.mode == "snapshot"
     plan = plan_load(list_dump(settings, ""), load_layout(settings.layout), settings, whole=whole)
@@ -107,7 +108,9 @@ def load_folder(folder, stored=None, buckets=1, **source):
     built = [
         parcel
         for bucket in range(buckets)
-        for parcel in assemble([parcel for parcel in addressed if parcel.bucket == bucket], groups, snapshot)
+        for parcel in assemble(
+            [parcel for parcel in addressed if parcel.bucket == bucket], groups, snapshot, part_bytes
+        )
     ]
     changes = [row for parcel in built if parcel.kind == "records" for row in parcel.table.to_pylist()]
     merged = {row["MBR"]: row for row in records.to_pylist() + changes}

@@ -1,5 +1,7 @@
 """One LightGBM fit, repeatable, and stopped early on the test split."""
 
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,35 +9,55 @@ import lightgbm
 
 from runtime.errors import InputError
 
-_PATIENCE_ROUNDS = 50
-_REPEATABLE = {"verbosity": -1, "deterministic": True, "force_row_wise": True}
+PATIENCE_ROUNDS = 50
+REPEATABLE = {"verbosity": -1, "deterministic": True, "force_row_wise": True}
+
+Curves = dict[str, list[float]]
+"""For each split, the loss after each round."""
 
 
 @dataclass(frozen=True)
 class Boosted:
     booster: lightgbm.Booster
     parameters: dict[str, Any]
-    curves: dict[str, list[float]]
-    """For each split, the loss after each round."""
+    curves: Curves
+
+
+def require_rows(rows: Mapping[str, int]) -> None:
+    for split, count in rows.items():
+        if not count:
+            raise InputError(f"Too few groups: nobody in the {split} split is still covered on the renewal date.")
+
+
+@contextmanager
+def refusals_explained(name: str) -> Iterator[None]:
+    try:
+        yield
+    except lightgbm.basic.LightGBMError as error:
+        if "socket" in str(error).lower():
+            raise
+        raise InputError(
+            f"LightGBM refused the {name} model: {str(error).strip()} Check train.{name}_params."
+        ) from None
+
+
+def boost_datasets(
+    parameters: dict[str, Any], train: lightgbm.Dataset, test: lightgbm.Dataset, rounds: int
+) -> tuple[lightgbm.Booster, Curves]:
+    history: dict[str, Any] = {}
+    callbacks: list[Any] = [
+        lightgbm.record_evaluation(history),
+        lightgbm.early_stopping(PATIENCE_ROUNDS, verbose=False),
+    ]
+    booster = lightgbm.train(parameters, train, rounds, [train, test], ["train", "test"], callbacks=callbacks)
+    return booster, {split: next(iter(losses.values()), []) for split, losses in history.items()}
 
 
 def boost(name: str, parameters: dict[str, Any], data: dict[str, dict[str, Any]], rounds: int) -> Boosted:
     """`data` has LightGBM's Dataset arguments for `train` and for `test`."""
-    for split, arguments in data.items():
-        if not len(arguments["label"]):
-            raise InputError(f"Too few groups: nobody in the {split} split is still covered on the renewal date.")
-    parameters = _REPEATABLE | parameters
+    require_rows({split: len(arguments["label"]) for split, arguments in data.items()})
+    parameters = REPEATABLE | parameters
     train = lightgbm.Dataset(**data["train"], params=parameters)
-    test = lightgbm.Dataset(**data["test"], reference=train)
-    history: dict[str, Any] = {}
-    callbacks: list[Any] = [
-        lightgbm.record_evaluation(history),
-        lightgbm.early_stopping(_PATIENCE_ROUNDS, verbose=False),
-    ]
-    try:
-        booster = lightgbm.train(parameters, train, rounds, [train, test], ["train", "test"], callbacks=callbacks)
-    except lightgbm.basic.LightGBMError as error:
-        raise InputError(
-            f"LightGBM refused the {name} model: {str(error).strip()} Check train.{name}_params."
-        ) from None
-    return Boosted(booster, parameters, {split: next(iter(losses.values()), []) for split, losses in history.items()})
+    with refusals_explained(name):
+        booster, curves = boost_datasets(parameters, train, lightgbm.Dataset(**data["test"], reference=train), rounds)
+    return Boosted(booster, parameters, curves)

@@ -7,12 +7,14 @@ import lightgbm
 import numpy as np
 import pandas as pd
 
-from features import Matrix, Periods
+from features import Periods
+from features.matrices import StreamedMatrix
 from runtime.arrays import Floats, Mask
 from runtime.progress import step
 from training.boosting import Boosted, boost
 from training.calibration import Calibration
 from training.group_features import HIGH_COST_QUANTILE, group_features
+from training.learner import Learner
 from training.level import Level, months_of, projection_midpoint, projection_paid_share
 from training.member_fit import Outcomes, fit_members
 from training.model import Fit, PricingModel
@@ -49,14 +51,15 @@ def to_base_prices(
 
 
 def fit_calibrated(
-    matrix: Matrix,
+    matrix: StreamedMatrix,
     groups: pd.DataFrame,
     census: pd.DataFrame,
     periods: Periods,
     level: Level,
     settings: TrainSettings,
     origin: dict[str, Any],
-    second: tuple[Matrix, pd.DataFrame] | None = None,
+    learner: Learner,
+    second: tuple[StreamedMatrix, pd.DataFrame] | None = None,
 ) -> Fit:
     """`second` is an earlier slice of the training split, and its groups. Only the member model learns from it."""
     rows, base_month = matrix.rows, float(projection_midpoint(groups, periods).mean())
@@ -67,7 +70,7 @@ def fit_calibrated(
     if second is not None:
         its_base = to_base_prices(second[1], periods, level, origin["outcomes_by"], base_month)
         slices.append((second[0], member_outcomes(second[0].rows, its_base)))
-    members = fit_members(slices, settings)
+    members = fit_members(slices, settings, learner)
     rows = rows.assign(predicted_pmpm=members.held_out)
     high_cost = float(rows.experience_cost[rows.split == "train"].quantile(HIGH_COST_QUANTILE))
     with step("Fit the group model"):

@@ -1,18 +1,21 @@
 """The calibrated recipe's member model: a Tweedie loss on capped cost, averaged over folds of groups."""
 
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 import lightgbm
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from features import Matrix
+from features.matrices import StreamedMatrix
+from features.streaming import Streamed, evenly
 from runtime.arrays import Floats, Mask
 from runtime.errors import InputError
 from runtime.progress import step
-from training.boosting import Boosted, boost
+from training.boosting import Boosted
+from training.datasets import Labelled
+from training.learner import Learner, Lesson, Run
 from training.member_model import MemberModel
 from training.settings import TrainSettings
 from training.tuning import tune
@@ -29,6 +32,8 @@ _PARAMETERS = {
     "max_bin": 63,
 }
 _SCREENING = {"learning_rate": 0.1}
+# Screening reads every column, so it is given no more rows than this on each worker.
+_SCREENED_ROWS = 250_000
 
 
 @dataclass(frozen=True)
@@ -46,15 +51,9 @@ class Outcomes:
         cap = np.quantile(cost[self.train], _CAP_QUANTILE) or np.inf
         return np.minimum(cost, cap) / np.maximum(self.months, 1e-9)
 
-    def fit(
-        self, values: sparse.csr_matrix, parameters: dict[str, Any], rounds: int, train: Mask | None = None
-    ) -> Boosted:
-        capped, splits = self.capped, {"train": self.train if train is None else train, "test": self.test}
-        data = {
-            name: {"data": values[rows], "label": capped[rows], "weight": self.months[rows]}
-            for name, rows in splits.items()
-        }
-        return boost("member", parameters, data, rounds)
+    def lesson(self, values: Streamed, runs: list[Run], rounds: int) -> Lesson:
+        labelled = Labelled(values, self.capped, self.months)
+        return Lesson(labelled.rows(self.train), labelled.rows(self.test), runs, rounds)
 
 
 @dataclass(frozen=True)
@@ -69,10 +68,10 @@ def member_parameters(outcomes: Outcomes, settings: TrainSettings) -> dict[str, 
     return _PARAMETERS | {"min_data_in_leaf": leaf, "seed": settings.seed} | settings.member_params
 
 
-def fit_members(slices: list[tuple[Matrix, Outcomes]], settings: TrainSettings) -> MemberFit:
+def fit_members(slices: list[tuple[StreamedMatrix, Outcomes]], settings: TrainSettings, learner: Learner) -> MemberFit:
     """All the slices are fitted on. The first sets the level, and the held-out predictions are for its rows."""
     latest, its_outcomes = slices[0]
-    values = sparse.vstack([matrix.values for matrix, _ in slices], "csr") if len(slices) > 1 else latest.values
+    values = reduce(Streamed.above, (matrix.values for matrix, _ in slices))
     groups = pd.concat([matrix.rows.group_id for matrix, _ in slices], ignore_index=True)
     outcomes = Outcomes(
         *(np.concatenate(parts) for parts in zip(*(vars(each).values() for _, each in slices), strict=True))
@@ -82,28 +81,28 @@ def fit_members(slices: list[tuple[Matrix, Outcomes]], settings: TrainSettings) 
     parameters = member_parameters(outcomes, settings)
     with step("Screen the features"):
         # Thousands of columns are never split on, and every later fit is many times quicker without them.
-        screen = outcomes.fit(values, parameters | _SCREENING, settings.max_rounds)
+        lesson = outcomes.lesson(values, [Run(parameters | _SCREENING)], settings.max_rounds)
+        most = _SCREENED_ROWS * learner.workers
+        train, test = (each.rows(evenly(np.ones(len(each.label), bool), most)) for each in (lesson.train, lesson.test))
+        [screen] = learner.fit(replace(lesson, train=train, test=test))
         columns = np.flatnonzero(screen.booster.feature_importance()).tolist() or [0]
-    used = values[:, columns]
+    used = values.only(columns)
     if settings.tune_trials:
         with step(f"Tune, {settings.tune_trials} trials"):
             parameters |= tune(
-                lambda trial: _test_error(used, outcomes, parameters | trial, settings), parameters, settings
+                lambda trial: _test_error(used, outcomes, parameters | trial, settings, learner), parameters, settings
             )
     fold = _folds(groups, outcomes.train, settings.seed)
     with step("Fit the member model"):
-        fits = [
-            outcomes.fit(
-                used,
-                parameters | {"seed": parameters["seed"] + number},
-                settings.max_rounds,
-                outcomes.train & (fold != number),
-            )
+        runs = [
+            Run(parameters | {"seed": parameters["seed"] + number}, fold[outcomes.train] != number)
             for number in range(fold.max() + 1)
         ]
+        fits = learner.fit(outcomes.lesson(used, runs, settings.max_rounds))
     boosters: list[lightgbm.Booster] = [fit.booster for fit in fits]
-    fold, used, outcomes = fold[: len(latest.rows)], used[: len(latest.rows)], its_outcomes
-    each = np.maximum([np.asarray(booster.predict(used)) for booster in boosters], 0)
+    fold, outcomes = fold[: len(latest.rows)], its_outcomes
+    with step("Predict the training members"):
+        each = learner.predict(boosters, latest.values.only(columns))
     raw = np.where((latest.rows.split == "train") & (fold >= 0), each[fold, np.arange(len(fold))], each.mean(axis=0))
     seen = outcomes.train | outcomes.test
     months, capped = outcomes.months[seen], outcomes.capped[seen]
@@ -111,7 +110,7 @@ def fit_members(slices: list[tuple[Matrix, Outcomes]], settings: TrainSettings) 
         capped @ months / (raw[seen] @ months),
         max((outcomes.pmpm[seen] - capped) @ months / months.sum(), 0),
     )
-    model = MemberModel(boosters, values.shape[1], columns, float(scale), float(charge))
+    model = MemberModel(boosters, values.width, columns, float(scale), float(charge))
     return MemberFit(
         model, raw * scale + charge, replace(fits[0], parameters=fits[0].parameters | {"folds": len(fits)})
     )
@@ -124,8 +123,9 @@ def _folds(groups: pd.Series, train: Mask, seed: int) -> np.ndarray:
 
 
 def _test_error(
-    values: sparse.csr_matrix, outcomes: Outcomes, parameters: dict[str, Any], settings: TrainSettings
+    values: Streamed, outcomes: Outcomes, parameters: dict[str, Any], settings: TrainSettings, learner: Learner
 ) -> float:
     """Squared error, since deviances of different Tweedie powers cannot be compared."""
-    predicted = np.asarray(outcomes.fit(values, parameters, settings.max_rounds).booster.predict(values[outcomes.test]))
-    return float(np.average((predicted - outcomes.capped[outcomes.test]) ** 2, weights=outcomes.months[outcomes.test]))
+    lesson = outcomes.lesson(values, [Run(parameters)], settings.max_rounds)
+    [predicted] = learner.predict([learner.fit(lesson)[0].booster], lesson.test.values)
+    return float(np.average((predicted - lesson.test.label) ** 2, weights=lesson.test.weight))

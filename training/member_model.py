@@ -24,6 +24,9 @@ class MemberModel:
     def predict(self, matrix: sparse.csr_matrix, threads: int = 0) -> Floats:
         used = matrix if len(self.columns) == self.width else matrix[:, self.columns]
         mean = np.mean([np.asarray(booster.predict(used, num_threads=threads)) for booster in self.boosters], axis=0)
+        return self.of_mean(mean)
+
+    def of_mean(self, mean: Floats) -> Floats:
         # Squared error can dip below zero for the healthiest, which is no cost.
         return np.maximum(mean, 0.0) * self.scale + self.charge
 

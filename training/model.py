@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 from pydantic import TypeAdapter
 
-from features.matrices import as_csr
+from features.streaming import as_csr
 from runtime.arrays import Floats
 from runtime.workspace import require_format
 from training.calibration import Calibration

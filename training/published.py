@@ -4,13 +4,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from features import Matrix
+from features.matrices import StreamedMatrix
 from features.schedule import TooFewGroups
+from features.streaming import Streamed
 from runtime.progress import step
 from training.boosting import Boosted, boost
+from training.datasets import Labelled
 from training.group_features import HIGH_COST_QUANTILE, group_features
+from training.learner import Learner, Lesson, Run
 from training.member_model import MemberModel
 from training.model import Fit, PricingModel
 from training.settings import TrainSettings
@@ -33,22 +35,25 @@ def require_groups(groups: pd.DataFrame) -> None:
         )
 
 
-def fit_member_model(values: sparse.csr_matrix, rows: pd.DataFrame, settings: TrainSettings) -> Boosted:
+def fit_member_model(values: Streamed, rows: pd.DataFrame, settings: TrainSettings, learner: Learner) -> Boosted:
     fitted = {split: ((rows.split == split) & rows.renewed).to_numpy() for split in MIN_GROUPS}
     leaf = int(np.clip(fitted["train"].sum() // 100, 5, 200))
     parameters = _MEMBER | {"min_data_in_leaf": leaf, "seed": settings.seed} | settings.member_params
-    data = {split: {"data": values[chosen], "label": rows.target_pmpm[chosen]} for split, chosen in fitted.items()}
-    return boost("member", parameters, data, settings.max_rounds)
+    labelled = Labelled(values, rows.target_pmpm.to_numpy(), np.ones(len(rows)))
+    train, test = map(labelled.rows, fitted.values())
+    return learner.fit(Lesson(train, test, [Run(parameters)], settings.max_rounds))[0]
 
 
-def fit_published(matrix: Matrix, groups: pd.DataFrame, settings: TrainSettings, origin: dict[str, Any]) -> Fit:
+def fit_published(
+    matrix: StreamedMatrix, groups: pd.DataFrame, settings: TrainSettings, origin: dict[str, Any], learner: Learner
+) -> Fit:
     require_groups(groups)
     rows = matrix.rows
     with step("Fit the member model"):
-        member = fit_member_model(matrix.values, rows, settings)
-    width = matrix.values.shape[1]
+        member = fit_member_model(matrix.values, rows, settings, learner)
+    width = matrix.values.width
     model = MemberModel([member.booster], width, list(range(width)))
-    predicted = model.predict(matrix.values)
+    [predicted] = learner.predict(model.boosters, matrix.values)
     high_cost = float(rows.experience_cost[rows.split == "train"].quantile(HIGH_COST_QUANTILE))
     features = group_features(rows.assign(predicted_pmpm=predicted), groups, high_cost)
     outcomes = groups.set_index("group_id").loc[features.index]

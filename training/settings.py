@@ -15,6 +15,8 @@ class TrainSettings(Settings):
     recipe: Literal["calibrated", "published"] = "calibrated"
     seed: int = Field(default=0, ge=0, lt=2**31)
     max_rounds: int = Field(default=2_000, ge=1)
+    workers: int = Field(default=1, ge=1)
+    memory_gib: float | None = Field(default=None, gt=0)
     tune_trials: int = Field(default=0, ge=0)
     second_slice: bool = True
     out_of_time: bool = True

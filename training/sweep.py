@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from features import Matrix
+from features.matrices import StreamedMatrix
 from runtime.arrays import Floats
 from runtime.charts import chart
 from runtime.errors import InputError
 from runtime.progress import step
+from training.learner import Learner
 from training.metrics import score
 from training.published import fit_member_model
 from training.settings import TrainSettings
@@ -24,7 +25,9 @@ def require_thresholds(thresholds: Sequence[float], prevalence: Floats, built_wi
             )
 
 
-def sweep_prevalence(matrix: Matrix, prevalence: Floats, settings: TrainSettings) -> pd.DataFrame:
+def sweep_prevalence(
+    matrix: StreamedMatrix, prevalence: Floats, settings: TrainSettings, learner: Learner
+) -> pd.DataFrame:
     """One nested MLflow run a threshold, scored on the test split, and the plateau as a plot on the parent."""
     import mlflow
 
@@ -32,13 +35,13 @@ def sweep_prevalence(matrix: Matrix, prevalence: Floats, settings: TrainSettings
     outcomes = matrix.rows[tested].rename(columns={"target_pmpm": "actual_pmpm"})
     results = []
     for threshold in sorted(set(settings.sweep_prevalence), reverse=True):
-        values = matrix.values[:, np.flatnonzero(prevalence >= threshold)]
+        values = matrix.values.only(np.flatnonzero(prevalence >= threshold).tolist())
         with step(f"Sweep: prevalence {threshold}"), mlflow.start_run(run_name=f"prevalence {threshold}", nested=True):
-            booster = fit_member_model(values, matrix.rows, settings).booster
-            scores = score(outcomes.assign(predicted_pmpm=np.asarray(booster.predict(values[tested])).clip(0)))
-            mlflow.log_params({"min_prevalence": threshold, "features": values.shape[1]})
+            booster = fit_member_model(values, matrix.rows, settings, learner).booster
+            scores = score(outcomes.assign(predicted_pmpm=learner.predict([booster], values.rows(tested))[0]))
+            mlflow.log_params({"min_prevalence": threshold, "features": values.width})
             mlflow.log_metrics({f"member/test/{name}": value for name, value in scores.items() if value is not None})
-        results.append({"min_prevalence": threshold, "features": values.shape[1], "r2": scores["r2"]})
+        results.append({"min_prevalence": threshold, "features": values.width, "r2": scores["r2"]})
     table = pd.DataFrame(results, dtype=float)
     figure, axes = chart("Member model by prevalence threshold", "Features kept", "R² on the test split")
     axes.semilogx(table.features, table.r2, marker="o")

@@ -55,6 +55,12 @@ def plain_name(text: str) -> str:
     return re.sub(r"\W+", "_", unicodedata.normalize("NFKC", text).casefold()).strip("_")
 
 
+@lru_cache(maxsize=100)
+def _plain_names(header: tuple[str, ...]) -> tuple[str, ...]:
+    """Thousands of files with one header share one copy of it."""
+    return tuple(map(plain_name, header))
+
+
 @lru_cache(maxsize=20_000)
 def header_key(text: str) -> str:
     """`Person ID`, `PersonId` and `person_id` are one column."""
@@ -123,7 +129,7 @@ def inspect_file(file: TableFile, expected: Collection[str] = (), encoding: str 
         packed=packed,
         encoding=encoding,
         separator=separator,
-        header=tuple(map(plain_name, header)),
+        header=_plain_names(tuple(header)),
         header_lines=position + 1,
         bare_returns=bare_returns,
         spaced_quotes=f'{separator} "' in text,

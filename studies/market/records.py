@@ -39,7 +39,7 @@ def read_records(settings: MarketSettings, market: UserTable) -> RecordTable:
         for batch in batches:
             yield Parcel("members", member_years(History(batch, basis), start, end))
 
-    with spark_session(settings.spark) as spark:
+    with spark_session(settings.spark, str(records.path)) as spark:
         parcels = collect(records.scan(spark, [*_LEAVES, f"claims.{basis}_amount"], work), "members")
     members = pa.concat_tables([parcel.table for parcel in parcels]).to_pandas()
     # Sorted, so that the order in which tasks finish cannot reach the bootstrap.

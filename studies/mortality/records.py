@@ -51,7 +51,7 @@ def table_from_records(
     def work(batches: Iterable[pa.RecordBatch]) -> Iterator[Parcel]:
         return (Parcel("members", member_rows(batch, *days, followed=followed)) for batch in batches)
 
-    with spark_session(spark_settings) as spark, step("Read the records"):
+    with spark_session(spark_settings, workspace) as spark, step("Read the records"):
         parts = [parcel.table.to_pandas() for parcel in collect(records.scan(spark, _LEAVES, work), "members")]
         if not sum(map(len, parts)):
             raise InputError(f"{workspace}: nobody has a birth date, a sex and {HISTORY_MONTHS} months of cover.")

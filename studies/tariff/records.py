@@ -41,7 +41,7 @@ def write_member_years(file: UPath, workspace: str, settings: TariffSettings) ->
                 "years", member_years(History(batch, chosen.cost_basis), starts, as_of, chosen.lookback_months)
             )
 
-    with spark_session(settings.spark) as spark, step("Build the member-years"):
+    with spark_session(settings.spark, str(records.path)) as spark, step("Build the member-years"):
         scanned = records.scan(spark, [*LEAVES, f"claims.{chosen.cost_basis}_amount"], work, CODED_LEAVES)
         rows = pa.concat_tables(parcel.table for parcel in collect(scanned, "years")).to_pandas()
     origin = {

@@ -61,7 +61,7 @@ def test_the_evaluate_splits_outcomes_move_no_model_and_leavers_are_not_fitted(b
         open_matrices(Workspace(work)),
         Method(TrainSettings(recipe=recipe, max_rounds=30), ActuarialSettings(), {}),
     )
-    matrix, groups = matrices.matrix("train"), matrices.groups("train")
+    matrix, groups = matrices.streamed("train"), matrices.groups("train")
 
     def fitted(unfitted):
         matrix.rows["target_pmpm"] = np.where(unfitted, 1e6, matrix.rows.target_pmpm)

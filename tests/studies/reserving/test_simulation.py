@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.reserving_coverage import score
+from benchmarks.reserve_coverage import score
 from studies.reserving import simulation
 from studies.reserving.generator import Portfolio
 from studies.reserving.results import cautions, summarise

@@ -1,6 +1,6 @@
 """The life score's speed against scikit-survival, its memory on 900,000 applicants, and the service's latency.
 
-python -m benchmarks.mortality [speed] [memory] [latency]
+python -m benchmarks.life_score [speed] [memory] [latency]
 """
 
 import argparse

@@ -1,0 +1,129 @@
+"""Dumps of awkward shapes, made from a generated book: each must finish, with the right answer."""
+
+import argparse
+import gzip
+import shutil
+import sys
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow.parquet as pq
+
+from benchmarks.agreement import Disagreement, require_same_records
+from benchmarks.counting import RAW_COUNTS, SAME_ROWS
+from benchmarks.metering import GIB, Metered, meter
+from benchmarks.speed import book
+from features import read_matrix
+from runtime.progress import show_table
+
+_FILES = _LINES = 100_000
+_CANDIDATES, _WINDOWS = 5_000_000, 4
+_SMALL_BOOK, _LARGE_BOOK = 10_000, 100_000
+# Within every window of the training slice.
+_SERVED = "2023-04-15"
+
+Outcome = list[tuple[str, Metered]]
+
+
+def _copied(conf: Path, name: str, without: str = "") -> Path:
+    folder = conf.parent.parent / f"awkward-{name}"
+    if folder.exists():
+        shutil.rmtree(folder)
+    shutil.copytree(conf.parent, folder, ignore=shutil.ignore_patterns("work", "bare", "rivals", without))
+    return folder / conf.name
+
+
+def _claim_lines(conf: Path) -> tuple[bytes, list[bytes]]:
+    files = [file.read_bytes().splitlines(True) for file in sorted(conf.parent.glob("dump/medical_claim/*"))]
+    return files[0][0], [line for lines in files for line in lines[1:]]
+
+
+def _loaded_like(conf: Path, plain: Path) -> Outcome:
+    meter("build-ldm", plain)
+    metered = meter("build-ldm", conf)
+    require_same_records(plain.parent / "work" / "ldm", conf.parent / "work" / "ldm")
+    return [("build-ldm", metered)]
+
+
+def one_gzip(folder: Path) -> Outcome:
+    plain = book(folder, _LARGE_BOOK)
+    conf, (header, lines) = _copied(plain, "gzip", "medical_claim"), _claim_lines(plain)
+    (conf.parent / "dump" / "medical_claim.csv.gz").write_bytes(gzip.compress(header + b"".join(lines), 1))
+    return _loaded_like(conf, plain)
+
+
+def small_files(folder: Path) -> Outcome:
+    plain = book(folder, _SMALL_BOOK)
+    conf, (header, lines) = _copied(plain, "files", "medical_claim"), _claim_lines(plain)
+    (conf.parent / "dump" / "medical_claim").mkdir()
+    for number in range(_FILES):
+        (conf.parent / "dump" / "medical_claim" / f"{number}.csv").write_bytes(header + b"".join(lines[number::_FILES]))
+    return _loaded_like(conf, plain)
+
+
+def _with_fills(
+    folder: Path, name: str, fills: Callable[[pd.Series], tuple[np.ndarray, np.ndarray]]
+) -> tuple[Path, Outcome]:
+    """The small book with more pharmacy claims. `fills` gives their members and codes, from the training members."""
+    plain = book(folder, _SMALL_BOOK)
+    for job in ("build-ldm", "build-features"):
+        meter(job, plain, [*RAW_COUNTS, *SAME_ROWS])
+    rows, conf = read_matrix(plain.parent / "work" / "matrices" / "train").rows, _copied(plain, name)
+    members, codes = fills(rows.member_id[rows.split == "train"].drop_duplicates())
+    added = pd.DataFrame({"person_id": members, "ndc_code": codes}).rename_axis("claim_id")
+    added = added.assign(dispensing_date=_SERVED, paid_date=_SERVED, allowed_amount=1, paid_amount=1)
+    added.to_csv(conf.parent / "dump" / "pharmacy_claim" / "added.csv")
+    return conf, [
+        (job, meter(job, conf, [*RAW_COUNTS, *SAME_ROWS] if name == "codes" else SAME_ROWS))
+        for job in ("build-ldm", "build-features")
+    ]
+
+
+def one_patient(folder: Path) -> Outcome:
+    conf, outcome = _with_fills(
+        folder, "patient", lambda ids: (np.full(_LINES, ids.iloc[0]), np.full(_LINES, 99_999_999_999))
+    )
+    claims = pq.read_table(conf.parent / "work" / "ldm", columns=["claims"])["claims"]
+    if max(chunk.value_lengths().fill_null(0).to_numpy().max(initial=0) for chunk in claims.chunks) < _LINES:
+        raise Disagreement(f"No record holds {_LINES:,} claims.")
+    return outcome
+
+
+def many_codes(folder: Path) -> Outcome:
+    codes = 90_000_000_000 + np.arange(_CANDIDATES // _WINDOWS)
+    conf, outcome = _with_fills(folder, "codes", lambda ids: (np.resize(ids.to_numpy(), len(codes)), codes))
+    found, expected = (
+        read_matrix(each.parent / "work" / "matrices" / "train").names for each in (conf, book(folder, _SMALL_BOOK))
+    )
+    if found != expected:
+        raise Disagreement("Codes that one member each has changed the vocabulary.")
+    return outcome
+
+
+_SHAPES = {
+    "gzip": (f"The medical claims of {_LARGE_BOOK:,} members in one gzip", one_gzip),
+    "files": (f"{_FILES:,} small files", small_files),
+    "patient": (f"A patient with {_LINES:,} claims", one_patient),
+    "codes": (f"{_CANDIDATES:,} candidate features", many_codes),
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.awkward", description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=list(_SHAPES), default=list(_SHAPES))
+    parser.add_argument("--folder", type=Path, default=Path("bench"), help="for the books and outputs")
+    given = parser.parse_args()
+    with redirect_stdout(sys.stderr):
+        rows = [
+            [title, job, f"{used.seconds:.0f}", f"{used.peak_bytes / GIB:.2f}", f"{used.driver_peak_bytes / GIB:.2f}"]
+            for title, run in map(_SHAPES.__getitem__, given.only)
+            for job, used in run(given.folder.resolve())
+        ]
+    show_table("Awkward dumps", ["Shape", "Stage", "Seconds", "Peak GiB", "Driver's"], rows, text_columns=2)
+
+
+if __name__ == "__main__":
+    main()

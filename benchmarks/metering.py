@@ -1,0 +1,62 @@
+"""One job, run as a user would run it, with its time, memory and shuffle."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+GIB = 1 << 30
+_SAMPLE_SECONDS = 0.25
+
+
+@dataclass(frozen=True)
+class Metered:
+    seconds: float
+    peak_bytes: int
+    """Of the driver, the JVM and the Python workers together, without files that are only mapped."""
+    driver_peak_bytes: int
+    shuffle_bytes: int
+
+
+def meter(job: str, conf: Path, overrides: Sequence[str] = ()) -> Metered:
+    with tempfile.TemporaryDirectory() as events:
+        logged = {"enabled": "true", "dir": events, "compress": "false", "rolling.enabled": "false"}
+        settings = [*overrides, *(f"spark.eventLog.{name}={value}" for name, value in logged.items())]
+        command = [sys.executable, "-m", "jobs", job, str(conf), *(f"--set={each}" for each in settings)]
+        started, peak, driver_peak = time.perf_counter(), 0, 0
+        process = psutil.Popen(command, stdout=sys.stderr)
+        while process.poll() is None:
+            with suppress(psutil.NoSuchProcess):
+                held = [_own_bytes(each) for each in (process, *process.children(recursive=True))]
+                peak, driver_peak = max(peak, sum(held)), max(driver_peak, held[0])
+            time.sleep(_SAMPLE_SECONDS)
+        seconds = time.perf_counter() - started
+        if process.returncode:
+            raise subprocess.CalledProcessError(process.returncode, f"claimsmith {job}")
+        return Metered(seconds, peak, driver_peak, sum(map(_shuffled, Path(events).glob("[!.]*"))))
+
+
+def _own_bytes(process: psutil.Process) -> int:
+    memory = process.memory_info()
+    return memory.rss - getattr(memory, "shared", 0)
+
+
+def _shuffled(log: Path) -> int:
+    with log.open(encoding="utf-8") as lines:
+        tasks = (json.loads(line) for line in lines if '"SparkListenerTaskEnd"' in line[:40])
+        return sum(
+            task["Task Metrics"]["Shuffle Write Metrics"]["Shuffle Bytes Written"]
+            for task in tasks
+            if "Task Metrics" in task
+        )
+
+
+def size_of(*folders: Path) -> int:
+    return sum(file.stat().st_size for folder in folders for file in folder.rglob("*") if file.is_file())

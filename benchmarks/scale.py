@@ -1,0 +1,103 @@
+"""Run the pipeline on a book and on one ten times its size, and project the cores that the paper's scale needs."""
+
+import argparse
+import json
+import os
+import shutil
+import sys
+from contextlib import redirect_stdout
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from benchmarks.metering import GIB, meter, size_of
+from benchmarks.speed import book
+from features.matrices import open_matrices
+from jobs.config import load_config
+from runtime.progress import show_table
+from runtime.workspace import Workspace
+from training.memory import matrix_bytes
+
+_OUTPUTS = {"build-ldm": "ldm", "build-features": "matrices", "train": "backtest", "quote": "quotes"}
+# Every group is quoted, as in the paper's figure, and not only those that are due.
+_EVERYONE = ["quote.renewal_date=2025-01-01"]
+_SPARK_CAP_GIB, _MOST_TIMES_THE_MATRIX, _MOST_GROWTH = 8, 2.5, 1.2
+_REACH_CORES, _GOAL_CORES = 64, 16
+
+
+def measure(folder: Path, members: int) -> dict[str, Any]:
+    with redirect_stdout(sys.stderr):
+        conf = book(folder, members)
+    work = conf.parent / "work"
+    if work.exists():
+        shutil.rmtree(work)
+    stages = {
+        job: asdict(meter(job, conf, _EVERYONE)) | {"output_bytes": size_of(work / output)}
+        for job, output in _OUTPUTS.items()
+    }
+    return {
+        "members": members,
+        "dump_bytes": size_of(conf.parent / "dump"),
+        "matrix_bytes": matrix_bytes(open_matrices(Workspace(work)), load_config(conf).train),
+        "stages": stages,
+    }
+
+
+def _seconds(run: dict[str, Any]) -> float:
+    return sum(stage["seconds"] for stage in run["stages"].values())
+
+
+def findings(small: dict[str, Any], large: dict[str, Any], cores: int) -> list[str]:
+    """The projections scale the larger run in a straight line."""
+
+    def verdict(met: bool) -> str:
+        return "met" if met else "missed"
+
+    growth, allowed = _seconds(large) / _seconds(small), _MOST_GROWTH * large["members"] / small["members"]
+    spark_peak = max(stage["peak_bytes"] for job, stage in large["stages"].items() if job != "train") / GIB
+    times_the_matrix = large["stages"]["train"]["peak_bytes"] / large["matrix_bytes"]
+    terabyte = cores * large["stages"]["build-ldm"]["seconds"] / 3600 * 1e12 / large["dump_bytes"]
+    priced = cores * _seconds(large) / (4 * 3600) * 14e6 / large["members"]
+    return [
+        f"The larger book takes {growth:.1f} times as long. At most {allowed:g}: {verdict(growth <= allowed)}",
+        f"Spark's peak is {spark_peak:.1f} GiB. At most {_SPARK_CAP_GIB}: {verdict(spark_peak <= _SPARK_CAP_GIB)}",
+        f"Training's peak is {times_the_matrix:.2f} times the matrix of {large['matrix_bytes'] / GIB:.2f} GiB. "
+        f"At most {_MOST_TIMES_THE_MATRIX}: {verdict(times_the_matrix <= _MOST_TIMES_THE_MATRIX)}",
+        f"Projected, records from 1 TB in an hour: {terabyte:.0f} cores. "
+        f"Reach {_REACH_CORES}: {verdict(terabyte <= _REACH_CORES)}; goal {_GOAL_CORES}: {verdict(terabyte <= _GOAL_CORES)}",
+        f"Projected, 14 million members from dump to quotes in four hours: {priced:.1f} cores",
+    ]
+
+
+def show(runs: list[dict[str, Any]], cores: int) -> None:
+    rows = [
+        [
+            job,
+            f"{run['members']:,}",
+            f"{stage['seconds']:.0f}",
+            f"{stage['seconds'] / runs[0]['stages'][job]['seconds']:.1f}",
+            *(f"{stage[name] / GIB:.2f}" for name in ("peak_bytes", "driver_peak_bytes")),
+            *(f"{stage[name] / 1e6:,.0f}" for name in ("shuffle_bytes", "output_bytes")),
+        ]
+        for job in _OUTPUTS
+        for run in runs
+        for stage in [run["stages"][job]]
+    ]
+    header = ["Stage", "Members", "Seconds", "Times", "Peak GiB", "Driver's", "Shuffle MB", "Output MB"]
+    dumps = " and ".join(f"{run['dump_bytes'] / 1e9:.2f}" for run in runs)
+    show_table(f"Dumps of {dumps} GB, on {cores} cores", header, rows)
+    print(*findings(runs[0], runs[-1], cores), sep="\n")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.scale", description=__doc__)
+    parser.add_argument("--members", type=int, nargs="+", default=[100_000, 1_000_000], help="smallest first")
+    parser.add_argument("--folder", type=Path, default=Path("bench"), help="for the books, outputs and scale.json")
+    given = parser.parse_args()
+    runs, cores = [measure(given.folder.resolve(), members) for members in given.members], os.cpu_count() or 1
+    (given.folder / "scale.json").write_text(json.dumps({"cores": cores, "runs": runs}, indent=2) + "\n")
+    show(runs, cores)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,121 @@
+"""A stored matrix, read a block at a time, so that no more of it is in memory than the reader keeps."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from scipy import sparse
+from upath import UPath
+
+from runtime.arrays import Ints, Mask, filled, whole
+from runtime.errors import InputError
+from runtime.storage import open_bytes
+
+_ROWS_A_BLOCK = 4_000
+_LEFT_OUT = -1
+
+Block = tuple[Ints, sparse.csr_matrix]
+"""Some rows' places in the matrix, and their values."""
+
+
+def as_csr(rows: pa.Table | pa.RecordBatch, columns: int) -> sparse.csr_matrix:
+    indices, values = whole(rows["indices"]), whole(rows["values"])
+    offsets = np.concatenate([[0], np.cumsum(filled(indices.value_lengths(), 0), dtype=np.int64)])
+    parts = (values.flatten().to_numpy().copy(), indices.flatten().to_numpy().copy(), offsets)
+    return sparse.csr_matrix(parts, (len(rows), columns))
+
+
+@dataclass(frozen=True)
+class Part:
+    file: UPath
+    places: Ints
+    """For each of the file's rows, its place in the matrix, if it has one."""
+    stored_values: int
+
+
+@dataclass(frozen=True)
+class Streamed:
+    parts: list[Part]
+    height: int
+    stored_width: int
+    columns: Sequence[int] | None = None
+
+    @property
+    def width(self) -> int:
+        return self.stored_width if self.columns is None else len(self.columns)
+
+    @property
+    def stored_bytes(self) -> int:
+        """Of the whole files, as CSR with 32-bit values and columns and 64-bit row offsets."""
+        return sum(8 * (part.stored_values + len(part.places)) for part in self.parts)
+
+    def rows(self, chosen: Mask) -> Self:
+        place = np.append(np.where(chosen, np.cumsum(chosen) - 1, _LEFT_OUT), _LEFT_OUT)
+        parts = [replace(part, places=place[part.places]) for part in self.parts]
+        return replace(self, parts=[part for part in parts if (part.places >= 0).any()], height=int(chosen.sum()))
+
+    def at_most(self, rows: int) -> Self:
+        return self.rows(evenly(np.ones(self.height, bool), rows))
+
+    def only(self, columns: Sequence[int]) -> Self:
+        """`columns` are the vocabulary's."""
+        return replace(self, columns=columns)
+
+    def above(self, other: Self) -> Self:
+        moved = [
+            replace(part, places=np.where(part.places >= 0, part.places + self.height, _LEFT_OUT))
+            for part in other.parts
+        ]
+        return replace(self, parts=self.parts + moved, height=self.height + other.height)
+
+    def shares(self, count: int) -> list[Mask]:
+        """Equal sets of rows, each of which lies in few of the files."""
+        stored = np.concatenate([part.places[part.places >= 0] for part in self.parts])
+        share = np.empty(self.height, np.int64)
+        share[stored] = np.arange(self.height) * count // self.height
+        return [share == number for number in range(count)]
+
+    def blocks(self) -> Iterator[Block]:
+        for part in self.parts:
+            start = 0
+            for rows in _batches(part.file):
+                places = part.places[start : start + len(rows)]
+                start += len(rows)
+                if (wanted := places >= 0).any():
+                    values = as_csr(rows if wanted.all() else rows.filter(wanted), self.stored_width)
+                    yield places[wanted], values if self.columns is None else values[:, self.columns]
+
+
+def _batches(file: UPath) -> Iterator[pa.RecordBatch]:
+    with open_bytes(file, mapped=False) as stream:
+        try:
+            stored = pq.ParquetFile(stream)
+            for group in range(stored.num_row_groups):
+                yield from stored.iter_batches(_ROWS_A_BLOCK, [group], ["indices", "values"], use_threads=False)
+        except pa.ArrowException:
+            raise damaged(file) from None
+
+
+def damaged(file: UPath) -> InputError:
+    return InputError(f"{file} is damaged. Rerun `claimsmith build-features`.")
+
+
+def evenly(among: Mask, most: int) -> Mask:
+    """All of the marked rows, or `most` of them at even steps."""
+    marked = np.flatnonzero(among)
+    if len(marked) <= most:
+        return among
+    chosen = np.zeros(len(among), bool)
+    chosen[marked[np.arange(most) * len(marked) // most]] = True
+    return chosen
+
+
+def put_together(blocks: Iterable[Block], width: int) -> sparse.csr_matrix:
+    empty = (np.zeros(0, np.int64), sparse.csr_matrix((0, width), dtype=np.float32))
+    places, values = zip(empty, *blocks, strict=True)
+    stacked = sparse.vstack(values, "csr")
+    del values
+    return stacked[np.argsort(np.concatenate(places))]
