@@ -64,7 +64,8 @@ def findings(small: dict[str, Any], large: dict[str, Any], cores: int) -> list[s
         f"Training's peak is {times_the_matrix:.2f} times the matrix of {large['matrix_bytes'] / GIB:.2f} GiB. "
         f"At most {_MOST_TIMES_THE_MATRIX}: {verdict(times_the_matrix <= _MOST_TIMES_THE_MATRIX)}",
         f"Projected, records from 1 TB in an hour: {terabyte:.0f} cores. "
-        f"Reach {_REACH_CORES}: {verdict(terabyte <= _REACH_CORES)}; goal {_GOAL_CORES}: {verdict(terabyte <= _GOAL_CORES)}",
+        f"Reach {_REACH_CORES}: {verdict(terabyte <= _REACH_CORES)}; "
+        f"goal {_GOAL_CORES}: {verdict(terabyte <= _GOAL_CORES)}",
         f"Projected, 14 million members from dump to quotes in four hours: {priced:.1f} cores",
     ]
 

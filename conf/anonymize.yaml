@@ -1,5 +1,5 @@
 # Every setting of `claimsmith anonymize` (docs/market.md). Relative paths start at this file. As it stands, it runs on
-# the file that `claimsmith demo-anonymize demo/anonymize` writes. The first five keys are required.
+# the file that `make demo-anonymize` writes. The first five keys are required.
 data: ../demo/anonymize/members.csv
 out: ../demo/anonymize/anonymized
 quasi_identifiers: [age, sex, income, county]  # what an outsider could know of a person

@@ -1,6 +1,6 @@
 # The life score (docs/life-score.md). Copy this file and keep what you change: only `data`, `out` and `features` are
 # required. Relative paths start at this file. As it stands, it runs on the applicants that
-# `claimsmith demo-life-score demo/life-score` writes.
+# `make demo-life-score` writes.
 data: ../demo/life-score/applicants.csv
 records: null               # instead of `data`: a pipeline workspace, from which the table is built
 out: ../demo/life-score/life

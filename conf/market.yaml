@@ -1,5 +1,5 @@
 # Every setting of `claimsmith market` (docs/market.md). Relative paths start at this file. As it stands, it runs on
-# the files that `claimsmith demo-market demo/market` writes. The first five keys are required.
+# the files that `make demo-market` writes. The first five keys are required.
 members: ../demo/market/members.csv         # a row a member: demographics and annual cost
 current_market: ../demo/market/current.csv  # people, or cells with a `weight` column
 new_market: ../demo/market/new.csv          # likewise

@@ -1,7 +1,7 @@
 # Every setting of `claimsmith reserve`, at its default unless a comment says otherwise. Only data and out are required.
-# Relative paths start at this file. As it stands, it runs on the claims that `claimsmith demo-reserve demo-reserve` writes.
-data: ../demo-reserve/claim_years.csv   # one row a claim and evaluation year
-out: ../demo-reserve/reserve
+# Relative paths start at this file. As it stands, it runs on the claims that `make demo-reserve` writes.
+data: ../demo/reserve/claim_years.csv   # one row a claim and evaluation year
+out: ../demo/reserve/reserve
 
 claim: claim_id
 period: eval_year

@@ -1,5 +1,5 @@
 # A tariff of frequency and severity trees (docs/tariff.md). Past the first block, every setting is at its default.
-# As it stands, it runs on the policies that `claimsmith demo-tariff demo/tariff` writes.
+# As it stands, it runs on the policies that `make demo-tariff` writes.
 data: ../demo/tariff/policies.csv   # a row for each policy and period
 out: ../demo/tariff/one-kind
 factors: [age, sex, chronic]        # only what is known when a policy is sold

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from studies.mortality.settings import LifeScoreSettings
 
 app = typer.Typer()
-life_score = typer.Typer(help="Underwrite mortality: fit, score, serve and monitor a life score.", no_args_is_help=True)
+life_score = typer.Typer(help="Fit, score, serve and monitor a life score.", no_args_is_help=True)
 app.add_typer(life_score, name="life-score")
 
 File = Annotated[str, typer.Argument(metavar="FILE", help="A table of applicants.")]

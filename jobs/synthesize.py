@@ -4,6 +4,7 @@ import tempfile
 from pathlib import Path
 
 from runtime.errors import InputError
+from runtime.generated import claim_folder
 from runtime.progress import say, step
 from synthetic import write_book, write_drug_names
 
@@ -24,12 +25,7 @@ features:
 def synthesize(folder: Path, members: int, seed: int) -> Path:
     """Returns the config's path."""
     config, dump = folder / "claimsmith.yaml", folder / "dump"
-    ours = config.is_file() and config.read_text(errors="replace").startswith(_MARK)
-    if not ours and (config.exists() or dump.exists() or (folder / "drugs.csv").exists()):
-        raise InputError(f"{folder} already holds a config or a dump that was not generated. Choose another folder.")
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file. Name a folder.")
-    folder.mkdir(parents=True, exist_ok=True)
+    claim_folder(config, _MARK, [dump.name, "drugs.csv"])
     with (
         step(f"Generate {members:,} members"),
         tempfile.TemporaryDirectory(dir=folder, prefix=".") as scratch,

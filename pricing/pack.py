@@ -66,7 +66,7 @@ def _mean(groups: pd.DataFrame, name: str) -> float | None:
 
 def _at_a_glance(groups: pd.DataFrame, settings: QuoteSettings) -> Table:
     meanings = {
-        "green": f"Ratio under {settings.green_below:g}: can bear a {100 * settings.concession:g}% concession",
+        "green": f"Ratio under {settings.green_below:g}: a {100 * settings.concession:g}% concession is suggested",
         "yellow": f"Ratio from {settings.green_below:g} to {settings.red_from:g}: no action",
         "red": f"Ratio of {settings.red_from:g} or more: no concession",
         HELD: "No light until its figures are put right",

@@ -6,21 +6,17 @@ from typing import Any
 
 from upath import UPath
 
-from runtime.settings import ConfigPath, Settings
+from runtime.job_settings import JobSettings
+from runtime.settings import ConfigPath
 from runtime.storage import write_json
 from runtime.tables import ReadSettings
-from runtime.tracking import TrackingSettings, connected, flattened
+from runtime.tracking import connected, flattened
 from runtime.workspace import Workspace
 
 
-class StudySettings(Settings):
+class StudySettings(JobSettings):
     out: ConfigPath
     read: ReadSettings = ReadSettings()
-    tracking: TrackingSettings = TrackingSettings()
-
-    def recorded(self) -> dict[str, Any]:
-        """What is stored with an output. `tracking` and `spark` may hold passwords."""
-        return self.model_dump(mode="json", exclude={"tracking", "spark"})
 
 
 @contextmanager

@@ -52,8 +52,8 @@ def call_main(*arguments):
 
 
 @pytest.fixture
-def claimsmith(spark, capsys):
-    """The command line, in this process, on the shared Spark session."""
+def command(capsys):
+    """The command line, in this process."""
 
     def run(*arguments, expect=0):
         capsys.readouterr()
@@ -62,6 +62,12 @@ def claimsmith(spark, capsys):
         return outcome
 
     return run
+
+
+@pytest.fixture
+def claimsmith(spark, command):
+    """The same, on the shared Spark session."""
+    return command
 
 
 @pytest.fixture(scope="session")

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from runtime.errors import InputError
+from runtime.generated import claim_folder
 from runtime.progress import say
 from runtime.storage import csv_text
 
@@ -109,12 +109,7 @@ def _counties(random: np.random.Generator) -> dict[str, Any]:
 
 def _write(folder: Path, name: str, config: str, seed: int, files: Mapping[str, str]) -> Path:
     path = folder / name
-    if any(place.is_file() for place in (folder, *folder.parents)):
-        raise InputError(f"{folder} is a file, or under one. Name a folder.")
-    ours = path.is_file() and path.read_text(errors="replace").startswith(_MARK)
-    if not ours and (taken := [each for each in (name, *files) if (folder / each).exists()]):
-        raise InputError(f"{folder} already holds a {taken[0]} that this demo did not write. Choose another folder.")
-    folder.mkdir(parents=True, exist_ok=True)
+    claim_folder(path, _MARK, files)
     path.write_text(f"{_MARK}, seed {seed}. Every setting is described in docs/market.md.\n{config}", encoding="utf-8")
     for each, text in files.items():
         (folder / each).write_text(text, encoding="utf-8")

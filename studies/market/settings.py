@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 from datetime import date
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
+from runtime.job_settings import SparkSettings
 from runtime.settings import ConfigPath
 from runtime.storage import locate
 from runtime.tables import header_key
-from runtime.tracking import flattened
 from studies.run import StudySettings
 
 Method = Literal["empirical", "logistic"]
@@ -51,12 +51,7 @@ class MarketSettings(StudySettings):
     records: ConfigPath | None = None
     year_end: date | None = None
     cost_basis: Literal["allowed", "paid"] = "allowed"
-    spark: dict[str, bool | int | float | str] = Field(default_factory=dict)
-
-    @field_validator("spark", mode="before")
-    @classmethod
-    def _dotted(cls, spark: Any) -> Any:
-        return flattened(spark) if isinstance(spark, dict) else spark
+    spark: SparkSettings = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.random import Generator
 
 from runtime.arrays import Floats
-from runtime.errors import InputError
+from runtime.generated import claim_folder
 from runtime.progress import step
 from runtime.storage import locate, write_csv
 
@@ -119,13 +119,7 @@ def _debits(health: pd.DataFrame) -> Floats:
 def write_demo(folder: Path, seed: int, applicants: int = APPLICANTS) -> Path:
     """Write past applicants, two batches of new ones, rules and a config. Returns the config's path."""
     config = folder / "life-score.yaml"
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file. Name a folder.")
-    ours = config.is_file() and config.read_text(errors="replace").startswith(_MARK)
-    names = (config.name, "rules.yaml", "applicants.csv", "new_applicants.csv", "changed_units.csv", "life")
-    if not ours and (taken := [name for name in names if (folder / name).exists()]):
-        raise InputError(f"{folder} already holds a {taken[0]} that was not generated. Choose another folder.")
-    folder.mkdir(parents=True, exist_ok=True)
+    claim_folder(config, _MARK, ["rules.yaml", "applicants.csv", "new_applicants.csv", "changed_units.csv", "life"])
     config.write_text(_CONFIG.format(mark=_MARK, seed=seed))
     (folder / "rules.yaml").write_text(_RULES)
     with step(f"Generate {applicants:,} applicants"):

@@ -6,6 +6,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from runtime.job_settings import SparkSettings
 from runtime.settings import ConfigPath, Settings, resolve_path
 from runtime.tables import header_key
 from studies.run import StudySettings
@@ -54,7 +55,7 @@ class LifeScoreSettings(StudySettings):
     offer_rates: tuple[float, ...] = ()
     rules: ConfigPath | None = None
     serve: ServeSettings = ServeSettings()
-    spark: dict[str, Any] = Field(default_factory=dict)
+    spark: SparkSettings = Field(default_factory=dict)
 
     @property
     def own_features(self) -> list[str]:

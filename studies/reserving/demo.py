@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from runtime.errors import InputError
+from runtime.generated import claim_folder
 from runtime.storage import csv_text
 from studies.reserving.generator import FIRST_YEAR, Portfolio
 
@@ -34,13 +34,8 @@ reinsurance:
 def write_demo(folder: Path, seed: int) -> Path:
     """Returns the config's path."""
     config, data = folder / "reserve.yaml", folder / "claim_years.csv"
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file. Name a folder.")
-    generated = config.is_file() and config.read_text(errors="replace").startswith(_MARK)
-    if not generated and any(path.exists() for path in (config, data, folder / "reserve")):
-        raise InputError(f"{folder} already holds a config, claims or results that were not generated. Choose another.")
+    claim_folder(config, _MARK, [data.name, "reserve"])
     portfolio = Portfolio.generate(_CLAIMS, _YEARS, np.random.default_rng(seed))
-    folder.mkdir(parents=True, exist_ok=True)
     config.write_text(_CONFIG.format(mark=_MARK, seed=seed, valuation=FIRST_YEAR + _YEARS - 1 - _YEARS_HELD_BACK))
     data.write_text(csv_text(portfolio.rows), encoding="utf-8")
     return config

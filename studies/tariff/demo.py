@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from runtime.errors import InputError
+from runtime.generated import claim_folder
 from runtime.storage import locate, write_csv
 from studies.tariff.model import Rates
 
@@ -74,13 +74,7 @@ def generate(policies: int, seed: int) -> pd.DataFrame:
 def write_demo(folder: Path, seed: int) -> Path:
     """Returns the config's path."""
     config, policies, applicants = (folder / name for name in ("tariff.yaml", "policies.csv", "applicants.csv"))
-    ours = config.is_file() and config.read_text(errors="replace").startswith(_MARK)
-    if not ours and (taken := [path for path in (config, policies, applicants, folder / "tariff") if path.exists()]):
-        raise InputError(f"{taken[0]} was not generated, and the demo would overwrite it. Choose another folder.")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"Cannot create the folder {folder} ({error.strerror}).") from None
+    claim_folder(config, _MARK, [policies.name, applicants.name, "tariff"])
     people = generate(POLICIES + 10, seed)
     config.write_text(_CONFIG.format(mark=_MARK, seed=seed))
     write_csv(locate(policies), people[:POLICIES])

@@ -2,13 +2,13 @@
 
 import re
 from datetime import date
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from runtime.job_settings import SparkSettings
 from runtime.settings import ConfigPath, Settings
 from runtime.tables import header_key
-from runtime.tracking import flattened
 from studies.run import StudySettings
 
 ALL = "all"
@@ -54,7 +54,7 @@ class TariffSettings(StudySettings):
     severity: TreeSettings = TreeSettings()
     expenses: Expenses = Expenses()
     member_years: MemberYearSettings = MemberYearSettings()
-    spark: dict[str, bool | int | float | str] = Field(default_factory=dict)
+    spark: SparkSettings = Field(default_factory=dict)
 
     def claim_columns(self) -> dict[str, Kind]:
         return {ALL: Kind(count=self.count, amount=self.amount)} if self.count and self.amount else self.kinds
@@ -64,15 +64,6 @@ class TariffSettings(StudySettings):
 
     def columns(self) -> list[str]:
         return [*self.factors, *self.outcomes(), *filter(None, [self.policy, self.exposure, self.split])]
-
-    @model_validator(mode="before")
-    @classmethod
-    def _tidy(cls, tree: Any) -> Any:
-        if not isinstance(tree, dict):
-            return tree
-        # Null is how a file, or --set, leaves a key at its default.
-        tree = {key: value for key, value in tree.items() if value is not None or key not in cls.model_fields}
-        return tree | {"spark": flattened(tree["spark"])} if isinstance(tree.get("spark"), dict) else tree
 
     @field_validator("kinds")
     @classmethod

@@ -1,19 +1,6 @@
 import pytest
 
-from tests.conftest import Outcome, call_main
-
-
-@pytest.fixture
-def command(capsys):
-    """The command line, in this process, without Spark."""
-
-    def run(*arguments, expect=0):
-        capsys.readouterr()
-        outcome = Outcome(call_main(*arguments), *capsys.readouterr())
-        assert outcome.code == expect, outcome.err
-        return outcome
-
-    return run
+from tests.conftest import call_main
 
 
 @pytest.fixture(scope="session")
