@@ -10,6 +10,7 @@ from pyspark.sql import DataFrame, SparkSession
 from scipy import sparse
 
 from features.experience import require_cost_basis
+from features.groupers.grouper import RAW_SYSTEMS
 from features.history import CODED_LEAVES, History
 from features.kernel import compute_features, leaves_for, views
 from features.matrices import Matrix
@@ -55,10 +56,12 @@ def build_matrix(
     members, days = _requests(rows)
     scope = settings.scope(lookback_months, None, cost_basis)
 
+    _require_computable(() if names is None else names, scope)
+
     def work(batches: Iterable[pa.RecordBatch]) -> Iterator[Parcel]:
         return _count(batches, members, days, scope)
 
-    with spark_session() as spark:
+    with spark_session(workspace="" if isinstance(records, DataFrame) else str(records)) as spark:
         counted = _scan(spark, records, settings, scope, work)
         with kept(counted):
             if names is None:
@@ -79,6 +82,17 @@ def build_matrix(
         )
     values = sparse.vstack([as_csr(table, len(names)) for table in tables], "csr")
     return Matrix(values[np.argsort(served)], list(names), rows)
+
+
+def _require_computable(names: Sequence[str], scope: Scope) -> None:
+    """Or the column would be all zeros, as for a code that nobody has."""
+    systems = {*RAW_SYSTEMS, "CCW", *(grouper.system for grouper in scope.catalogue.groupers)}
+    for name in names:
+        family, *parts = name.split("/")
+        if family not in scope.families:
+            raise InputError(f'names: "{name}" needs the family {family}. Give the settings that it was built with.')
+        if len(parts) > 2 and parts[0] not in systems:
+            raise InputError(f'names: "{name}" needs the grouper {parts[0]}. Give the settings that it was built with.')
 
 
 def _scan(

@@ -16,6 +16,7 @@ from upath import UPath
 
 from runtime.errors import InputError
 
+_READ_AHEAD_BYTES = 2 << 20
 _DRAFT = ".draft"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -76,6 +77,11 @@ def open_bytes(path: UPath, *, mapped: bool = True) -> Any:
     if not is_local(path):
         return path.fs.open(path.path, "rb", cache_type="none")
     return pa.memory_map(str(path)) if mapped else pa.OSFile(str(path))
+
+
+def open_stream(path: UPath) -> IO[bytes]:
+    """By default a remote file is read 50 MB ahead, even for its header."""
+    return path.open("rb") if is_local(path) else path.fs.open(path.path, "rb", block_size=_READ_AHEAD_BYTES)
 
 
 @contextmanager

@@ -95,7 +95,8 @@ def _read_parquet(file: TableFile, split: Split, columns: Sequence[str], stream:
 def _line_start(stream: IO[bytes], position: int) -> int:
     if position:
         stream.seek(position - 1)
-        return position - 1 + len(stream.readline(MAX_LINE_BYTES + 1))
+        ahead = stream.read(MAX_LINE_BYTES + 1)
+        return position - 1 + (ahead.find(b"\n") + 1 or len(ahead))
     return 0
 
 

@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager
 from typing import IO, Any, cast
 
 from runtime.errors import InputError
-from runtime.storage import locate
+from runtime.storage import locate, open_stream
 
 # Claims pack 5 to 30 times. The floor spares small files, where the ratio means nothing.
 MAX_UNPACK_RATIO = 250
@@ -36,7 +36,7 @@ def open_bytes(path: str, member: str | None, name: str) -> Iterator[tuple[IO[by
     """The unpacked stream, and whether it was packed. Damage is an error, never an early end."""
     try:
         with ExitStack() as stack:
-            stream: Any = stack.enter_context(locate(path).open("rb"))
+            stream: Any = stack.enter_context(open_stream(locate(path)))
             if member is not None:
                 archive = stack.enter_context(zipfile.ZipFile(stream))
                 if archive.getinfo(member).flag_bits & 1:

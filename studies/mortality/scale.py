@@ -14,7 +14,7 @@ _KNOTS = 201
 @dataclass(frozen=True)
 class Scale:
     quantiles: Floats
-    """By cohort, of held-out hazards: a forest's hazards for its own training rows are spread too wide."""
+    """By cohort. A forest's are of held-out hazards, since those of its own training rows are spread too wide."""
     typical: Floats
     """By cohort, an encoded row of its median numbers and commonest categories."""
     sizes: Ints

@@ -84,9 +84,14 @@ def train(history: History, encoding: Encoding, years: int, settings: LifeScoreS
 
     hazard = np.concatenate([held_out[method].hazard, held_out[method].stand_in_hazard])
     cohorts = np.concatenate([cohort, stand_ins.cohort])
-    scale = fit_scale(hazard, cohorts, np.concatenate([inputs, stand_ins.inputs]), codes, len(applicants))
+    all_inputs = np.concatenate([inputs, stand_ins.inputs])
+    scale = fit_scale(hazard, cohorts, all_inputs, codes, len(applicants))
+    scores = scale.scores(hazard, cohorts)[: len(applicants)]
+    if method == "cox":
+        # Cox remembers no single row, and its folds part ways at ages beyond the data, which would widen the scale.
+        hazard = cox.hazard(all_inputs)
+        scale = fit_scale(hazard, cohorts, all_inputs, codes, len(applicants))
     all_scores = scale.scores(hazard, cohorts)
-    scores = all_scores[: len(applicants)]
     if history.offered is not None and not settings.classes:
         history = History(applicants, outcomes, *best_first(history.classes, history.offered, scores))
         warn(f"`classes` is not set, so they are ordered by mean life score: {', '.join(history.classes)}.")

@@ -47,8 +47,6 @@ def cross_validate(
 ) -> dict[Method, HeldOut]:
     fold = assign_folds(outcomes.died, settings.folds, settings.seed)
     results = {method: HeldOut(np.zeros(len(inputs)), np.zeros(len(stand_ins.source)), []) for method in METHODS}
-    # Cox remembers no single row. Its folds part ways at ages beyond the data, which would spread the stand-ins.
-    results["cox"].stand_in_hazard[:] = whole_cox.hazard(stand_ins.inputs)
     for number in range(settings.folds):
         with step(f"Fold {number + 1} of {settings.folds}"):
             held, held_stand_ins = fold == number, fold[stand_ins.source] == number
@@ -57,11 +55,9 @@ def cross_validate(
                 "cox": fit_cox(*training, near=whole_cox),
                 "forest": fit_forest(*training, settings.forest, settings.seed * settings.folds + number + 1),
             }
-            results["forest"].stand_in_hazard[held_stand_ins] = fitted["forest"].hazard(
-                stand_ins.inputs[held_stand_ins]
-            )
             for method, result in results.items():
                 result.hazard[held] = fitted[method].hazard(inputs[held])
+                result.stand_in_hazard[held_stand_ins] = fitted[method].hazard(stand_ins.inputs[held_stand_ins])
                 # A fold in which nobody outlived a death has no pair to judge, and is as good as chance.
                 agreement = concordance(result.hazard[held], outcomes.where(held))
                 result.by_fold.append(0.5 if agreement is None else agreement)

@@ -10,7 +10,7 @@ import yaml
 
 @pytest.fixture(scope="module")
 def on_s3(cluster, s3, mlflow_server, priced_book, tmp_path_factory):
-    """The config of the generated book, after a run whose executors were sent the whole environment."""
+    """The config of the generated book, after a run."""
     client, settings = s3
     client.create_bucket(Bucket="claims")
     for file in [priced_book.parent / "drugs.csv", *(priced_book.parent / "dump").rglob("*.csv")]:
@@ -24,7 +24,7 @@ def on_s3(cluster, s3, mlflow_server, priced_book, tmp_path_factory):
     }
     config = tmp_path_factory.mktemp("on-s3") / "claimsmith.yaml"
     config.write_text(yaml.safe_dump(tree))
-    cluster.submit("run", config, ship="environment")
+    cluster.submit("run", config)
     return config
 
 

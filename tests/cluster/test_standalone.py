@@ -79,14 +79,14 @@ def test_more_workers_than_slots_is_an_error_and_not_a_wait(cluster, book_copy):
 
 
 @pytest.mark.parametrize(
-    ("job", "arguments", "output"),
+    ("job", "arguments", "output", "ship"),
     [
-        ("quote", [], "work/quotes/*.csv"),
-        ("what_if", ["--scale", "inpatient=1.1"], "work/what_if/*.csv"),
-        ("experience", ["--renewal-date", "2024-01-01"], "work/experience.csv"),
+        ("quote", [], "work/quotes/*.csv", "environment"),
+        ("what_if", ["--scale", "inpatient=1.1"], "work/what_if/*.csv", "code"),
+        ("experience", ["--renewal-date", "2024-01-01"], "work/experience.csv", "code"),
     ],
 )
-def test_a_job_writes_what_it_does_in_local_mode(cluster, claimsmith, book_copy, job, arguments, output):
+def test_a_job_writes_what_it_does_in_local_mode(cluster, claimsmith, book_copy, job, arguments, output, ship):
     def written():
         return {file.name: file.read_text() for file in book_copy.parent.glob(output)}
 
@@ -94,7 +94,7 @@ def test_a_job_writes_what_it_does_in_local_mode(cluster, claimsmith, book_copy,
     expected = written()
     for file in book_copy.parent.glob(output):
         file.unlink()
-    cluster.submit(job, book_copy, *arguments)
+    cluster.submit(job, book_copy, *arguments, ship=ship)
     assert expected and written() == expected
 
 

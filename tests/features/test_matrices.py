@@ -95,9 +95,13 @@ def test_the_python_call_gives_the_jobs_rows_in_the_order_asked(spark, priced_bo
     assert not rows.member_id.is_unique
     expected = sparse.vstack([matrix.values for matrix in stored], "csr")[rows.index]
     for records in (work, spark.read.format("delta").load(str(work / "ldm"))):
-        built = build_matrix(records, rows, names=stored[0].names, lookback_months=20)
+        built = build_matrix(
+            records, rows, load_config(priced_book).features, names=stored[0].names, lookback_months=20
+        )
         assert (built.values != expected).nnz == 0
 
+    with pytest.raises(InputError, match=r"count/DRUG/.* needs the grouper DRUG"):
+        build_matrix(work, rows, names=stored[0].names)
     fitted = build_matrix(work, rows, FeatureSettings(families=["cost"], min_prevalence=0.5))
     assert "cost/total/12m" in fitted.names and fitted.values.getnnz(axis=0).min() >= 250
     with pytest.raises(InputError, match="exactly one record"):
