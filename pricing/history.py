@@ -18,7 +18,8 @@ _NOT_KEPT = ("members.parquet", MANIFEST)
 
 def kept_quotes(history: Workspace) -> list[StoredQuotes]:
     """Oldest first. A month that was quoted again has `2024-08.2` after `2024-08`."""
-    found = [re.fullmatch(r"(\d{4}-\d\d)(?:\.(\d+))?", entry.name) for entry in history.root.iterdir()]
+    entries = history.root.iterdir() if history.root.exists() else ()
+    found = [re.fullmatch(r"(\d{4}-\d\d)(?:\.(\d+))?", entry.name) for entry in entries]
     names = sorted((match[1], int(match[2] or 1), match[0]) for match in found if match)
     return [open_quotes(history, name) for _, _, name in names]
 

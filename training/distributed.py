@@ -13,19 +13,21 @@ import lightgbm
 import numpy as np
 from lightgbm.basic import _LIB, _safe_call
 from py4j.protocol import Py4JJavaError
-from pyspark import BarrierTaskContext
+from pyspark import RDD, BarrierTaskContext
 from pyspark.sql import SparkSession
 from scipy import sparse
 
 from features.streaming import Streamed
 from runtime.arrays import Ints
 from runtime.errors import InputError
+from runtime.progress import warn
 from training.boosting import PATIENCE_ROUNDS, Curves
 from training.learner import Learner, Lesson, Result, Run, learn
 from training.memory import require_memory
 
 # How long a worker waits for a silent peer. It must outlast the slowest worker's longest round.
 _SILENCE_MINUTES = 10
+_ATTEMPTS = 3
 
 
 class DistributedLearner(Learner):
@@ -55,17 +57,8 @@ class DistributedLearner(Learner):
             if context.partitionId() == 0:
                 yield fits
 
-        stage = self._context.parallelize(range(self.workers), self.workers).barrier().mapPartitions(work)
         try:
-            return stage.collect()[0]
-        except Py4JJavaError as error:
-            if found := re.search(r"BarrierJobSlotsNumberCheckFailed|BarrierJobRunWithDynamicAllocation", str(error)):
-                problem = "has fewer free task slots" if "Slots" in found[0] else "allocates its executors dynamically"
-                raise InputError(
-                    f"train.workers: {self.workers} workers must run at once, and this Spark {problem}. "
-                    "Give it a fixed number of executors with that many slots, or lower train.workers."
-                ) from None
-            raise
+            return _run(self._context.parallelize(range(self.workers), self.workers).barrier().mapPartitions(work))
         finally:
             sample.destroy()
 
@@ -86,6 +79,24 @@ class DistributedLearner(Learner):
             if not min(share.train.values.height, share.test.values.height, *subsets):
                 raise InputError(f"train.workers: too few members to share among {self.workers} workers. Lower it.")
         return shares
+
+
+def _run(stage: "RDD[Result]", attempts: int = _ATTEMPTS) -> Result:
+    """Each attempt is a new job, which fails if the slots are gone. Spark's own retry would wait for them for ever."""
+    try:
+        return stage.collect()[0]
+    except Py4JJavaError as error:
+        reason = str(error)
+        if found := re.search(r"BarrierJobSlotsNumberCheckFailed|BarrierJobRunWithDynamicAllocation", reason):
+            problem = "has fewer free task slots" if "Slots" in found[0] else "allocates its executors dynamically"
+            raise InputError(
+                f"train.workers: {stage.getNumPartitions()} workers must run at once, and this Spark {problem}. "
+                "Give it a fixed number of executors with that many slots, or lower train.workers."
+            ) from None
+        if attempts == 1 or InputError.__name__ in reason:
+            raise
+    warn("a training worker failed, so this fit starts again.")
+    return _run(stage, attempts - 1)
 
 
 def _boost(
