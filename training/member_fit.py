@@ -26,12 +26,14 @@ _CAP_QUANTILE = 0.9995
 _PARAMETERS = {
     "objective": "tweedie",
     "tweedie_variance_power": 1.4,
-    "learning_rate": 0.04,
     "num_leaves": 15,
     "feature_fraction": 0.3,
     "max_bin": 63,
 }
-_SCREENING = {"learning_rate": 0.1}
+_LEARNING_RATE = 0.04
+# Past this many rows, the steps lengthen with their square root, or the rounds would grow as well as each one's cost.
+_ROWS_AT_FULL_CARE, _LONGEST_STEP = 150_000, 0.1
+_SCREENING = {"learning_rate": _LONGEST_STEP, "force_row_wise": False, "force_col_wise": True}
 # Screening reads every column, so it is given no more rows than this on each worker.
 _SCREENED_ROWS = 250_000
 
@@ -64,8 +66,10 @@ class MemberFit:
 
 
 def member_parameters(outcomes: Outcomes, settings: TrainSettings) -> dict[str, Any]:
-    leaf = int(np.clip(outcomes.train.sum() // 200, 5, 50))
-    return _PARAMETERS | {"min_data_in_leaf": leaf, "seed": settings.seed} | settings.member_params
+    rows = int(outcomes.train.sum())
+    rate = min(_LONGEST_STEP, round(_LEARNING_RATE * max(1, rows / _ROWS_AT_FULL_CARE) ** 0.5, 3))
+    sized = {"min_data_in_leaf": int(np.clip(rows // 200, 5, 50)), "learning_rate": rate}
+    return _PARAMETERS | sized | {"seed": settings.seed} | settings.member_params
 
 
 def fit_members(slices: list[tuple[StreamedMatrix, Outcomes]], settings: TrainSettings, learner: Learner) -> MemberFit:
