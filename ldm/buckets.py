@@ -27,7 +27,7 @@ def address(tables: Iterable[tuple[str, pa.Table]], buckets: int) -> Iterator[Pa
 
 def _in_heaps(tables: Iterable[tuple[str, pa.Table]], size: int) -> Iterator[tuple[dict[str, pa.Table], bool]]:
     """The tables joined by kind whenever they come to `size`, and whether they did."""
-    waiting, held = defaultdict(list), 0
+    waiting, held = defaultdict[str, list[pa.Table]](list), 0
 
     def heap() -> dict[str, pa.Table]:
         return {kind: pa.concat_tables(waiting.pop(kind), promote_options="default") for kind in list(waiting)}

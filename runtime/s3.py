@@ -28,7 +28,7 @@ def adopt(spark_settings: Mapping[str, Any]) -> None:
 
 def settings_from_environment() -> dict[str, str]:
     """What gives Spark, and the executors' Python, this process's view of S3."""
-    settings = {}
+    settings: dict[str, str] = {}
     for name, variable in _VARIABLES.items():
         if value := os.environ.get(variable):
             settings |= {_PREFIX + name: value, f"spark.executorEnv.{variable}": value}

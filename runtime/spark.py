@@ -73,7 +73,7 @@ def spark_session(settings: Mapping[str, Any] | None = None, workspace: str = ""
     try:
         spark = _start(chosen, workspace, descriptor, log)
         with _plain_errors():
-            if not spark.sparkContext.master.startswith("local"):
+            if not str(spark.sparkContext.master).startswith("local"):
                 with step("Check the executors"):
                     require_same_code(spark)
             yield spark

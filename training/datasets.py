@@ -6,7 +6,8 @@ from typing import Any, Self
 
 import lightgbm
 import numpy as np
-from lightgbm.basic import _LIB, _param_dict_to_str, _safe_call
+from lightgbm.basic import _param_dict_to_str, _safe_call
+from lightgbm.libpath import _LIB
 from scipy import sparse
 
 from features.streaming import Streamed

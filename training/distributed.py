@@ -11,7 +11,8 @@ from typing import Any
 
 import lightgbm
 import numpy as np
-from lightgbm.basic import _LIB, _safe_call
+from lightgbm.basic import _safe_call
+from lightgbm.libpath import _LIB
 from py4j.protocol import Py4JJavaError
 from pyspark import RDD, BarrierTaskContext
 from pyspark.sql import SparkSession
@@ -118,7 +119,7 @@ def _boost(
 def _weight_of(dataset: lightgbm.Dataset) -> float:
     # LightGBM drops weights that are all 1.
     weights = dataset.construct().get_weight()
-    return float(dataset.num_data() if weights is None else np.sum(weights))
+    return float(dataset.num_data() if weights is None else np.asarray(weights).sum())
 
 
 @contextmanager
