@@ -89,5 +89,10 @@ def test_the_wheel_holds_every_file_of_every_package(tmp_path):
     )
     packed = set(zipfile.ZipFile(next(tmp_path.glob("*.whl"))).namelist())
     packages = [path.parent for path in ROOT.glob("*/__init__.py") if path.parent.name != "benchmarks"]
-    files = [path for package in packages for path in package.rglob("*") if path.is_file() and path.suffix != ".pyc"]
+    files = [
+        path
+        for package in packages
+        for path in package.rglob("*")
+        if path.is_file() and "__pycache__" not in path.parts
+    ]
     assert {str(path.relative_to(ROOT)) for path in files} <= packed
