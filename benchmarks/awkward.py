@@ -4,12 +4,13 @@ import argparse
 import gzip
 import shutil
 import sys
-from collections.abc import Callable
 from contextlib import redirect_stdout
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from benchmarks.agreement import Disagreement, require_same_records
@@ -20,7 +21,8 @@ from features import read_matrix
 from runtime.progress import show_table
 
 _FILES = _LINES = 100_000
-_CANDIDATES, _WINDOWS = 5_000_000, 4
+_CANDIDATES, _WINDOWS, _CODES_A_CLAIM = 5_000_000, 4, 25
+_RAW = [*RAW_COUNTS, *SAME_ROWS]
 _SMALL_BOOK, _LARGE_BOOK = 10_000, 100_000
 # Within every window of the training slice.
 _SERVED = "2023-04-15"
@@ -64,28 +66,21 @@ def small_files(folder: Path) -> Outcome:
     return _loaded_like(conf, plain)
 
 
-def _with_fills(
-    folder: Path, name: str, fills: Callable[[pd.Series], tuple[np.ndarray, np.ndarray]]
-) -> tuple[Path, Outcome]:
-    """The small book with more pharmacy claims. `fills` gives their members and codes, from the training members."""
-    plain = book(folder, _SMALL_BOOK)
+def _with_claims(plain: Path, name: str, people: int, codes: np.ndarray) -> Path:
+    """The book with more claims, dealt to some of its training members. `codes` has a row for each."""
     for job in ("build-ldm", "build-features"):
-        meter(job, plain, [*RAW_COUNTS, *SAME_ROWS])
+        meter(job, plain, _RAW)
     rows, conf = read_matrix(plain.parent / "work" / "matrices" / "train").rows, _copied(plain, name)
-    members, codes = fills(rows.member_id[rows.split == "train"].drop_duplicates())
-    added = pd.DataFrame({"person_id": members, "ndc_code": codes}).rename_axis("claim_id")
-    added = added.assign(dispensing_date=_SERVED, paid_date=_SERVED, allowed_amount=1, paid_amount=1)
-    added.to_csv(conf.parent / "dump" / "pharmacy_claim" / "added.csv")
-    return conf, [
-        (job, meter(job, conf, [*RAW_COUNTS, *SAME_ROWS] if name == "codes" else SAME_ROWS))
-        for job in ("build-ldm", "build-features")
-    ]
+    added = pd.DataFrame(codes).rename(columns=lambda slot: f"diagnosis_code_{slot + 1}").rename_axis("claim_id")
+    added["person_id"] = np.resize(rows.member_id[rows.split == "train"].to_numpy()[:people], len(codes))
+    added = added.assign(claim_start_date=_SERVED, paid_date=_SERVED, allowed_amount=1, diagnosis_code_type="icd-10-cm")
+    added.to_csv(conf.parent / "dump" / "medical_claim" / "added.csv")
+    return conf
 
 
 def one_patient(folder: Path) -> Outcome:
-    conf, outcome = _with_fills(
-        folder, "patient", lambda ids: (np.full(_LINES, ids.iloc[0]), np.full(_LINES, 99_999_999_999))
-    )
+    conf = _with_claims(book(folder, _SMALL_BOOK), "patient", 1, np.full((_LINES, 1), "E119"))
+    outcome = [(job, meter(job, conf, SAME_ROWS)) for job in ("build-ldm", "build-features")]
     claims = pq.read_table(conf.parent / "work" / "ldm", columns=["claims"])["claims"]
     if max(chunk.value_lengths().fill_null(0).to_numpy().max(initial=0) for chunk in claims.chunks) < _LINES:
         raise Disagreement(f"No record holds {_LINES:,} claims.")
@@ -93,14 +88,22 @@ def one_patient(folder: Path) -> Outcome:
 
 
 def many_codes(folder: Path) -> Outcome:
-    codes = 90_000_000_000 + np.arange(_CANDIDATES // _WINDOWS)
-    conf, outcome = _with_fills(folder, "codes", lambda ids: (np.resize(ids.to_numpy(), len(codes)), codes))
-    found, expected = (
-        read_matrix(each.parent / "work" / "matrices" / "train").names for each in (conf, book(folder, _SMALL_BOOK))
-    )
+    plain, numbers = book(folder, _SMALL_BOOK), range(_CANDIDATES // _WINDOWS)
+    codes = np.array([f"M{number // 100_000:02}{np.base_repr(number % 100_000, 36).zfill(4)}" for number in numbers])
+    codes = codes.reshape(-1, _CODES_A_CLAIM)
+    conf = _with_claims(plain, "codes", _SMALL_BOOK, codes)
+    outcome = [(job, meter(job, conf, _RAW)) for job in ("build-ldm", "build-features")]
+    stored = pq.read_table(conf.parent / "work" / "ldm", columns=["claims"])["claims"]
+    if len(pc.unique(_every_code(stored))) < codes.size:
+        raise Disagreement("The records lack some of the added codes.")
+    found, expected = (read_matrix(each.parent / "work" / "matrices" / "train").names for each in (conf, plain))
     if found != expected:
         raise Disagreement("Codes that one member each has changed the vocabulary.")
     return outcome
+
+
+def _every_code(claims: pa.ChunkedArray) -> pa.ChunkedArray:
+    return pc.struct_field(pc.list_flatten(pc.struct_field(pc.list_flatten(claims), "terms")), "code")
 
 
 _SHAPES = {

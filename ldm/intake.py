@@ -182,14 +182,14 @@ def _joined(pieces: Iterable[tuple[Piece, pa.Table]]) -> Iterator[tuple[Alike, p
     """Typing a table costs some milliseconds however short it is, so small files are typed together."""
     run: dict[int, Piece] = {}
     tables, held, reading = list[pa.Table](), 0, None
-    for piece, rows in pieces:
-        if piece.number not in run:
-            its_reading = piece.entry.reading()
-            if tables and its_reading != reading:
-                yield Alike(run), pa.concat_tables(tables)
-                run, tables, held = {}, [], 0
-            run[piece.number], reading = piece, its_reading
-        tables.append(numbered(piece, rows))
+    for piece, unnumbered in pieces:
+        rows, its_reading = numbered(piece, unnumbered), reading if piece.number in run else piece.entry.reading()
+        # Parquet files have types of their own.
+        if tables and (its_reading != reading or rows.schema != tables[-1].schema):
+            yield Alike(run), pa.concat_tables(tables)
+            run, tables, held = {}, [], 0
+        run[piece.number], reading = piece, its_reading
+        tables.append(rows)
         held += len(rows)
         if held >= _ROWS_TYPED_TOGETHER:
             yield Alike(run), pa.concat_tables(tables)

@@ -59,10 +59,10 @@ class PlannedFile:
         return decide_formats(self.settings, [own, *self.wider_clues], self.mapping.date_format)
 
     def reading(self) -> tuple[object, ...]:
-        """Equal for files whose rows can be typed as one table. Parquet files have types of their own."""
+        """Equal for files whose rows can be typed as one table."""
         kinds, sources = FIELDS[self.mapping.table], self.mapping.sources
         formats = [self.formats(columns) for name, columns in sources.items() if kinds[name] not in ("text", "id")]
-        return (self.mapping, formats, self.file.parquet and self.file.name)
+        return (self.mapping, formats)
 
     def clues(self) -> frozenset[str]:
         """Only dates and amounts count: 250.00 in a column of diagnoses says nothing of the decimal mark."""
