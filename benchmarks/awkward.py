@@ -103,7 +103,7 @@ def many_codes(folder: Path) -> Outcome:
 
 
 def _every_code(claims: pa.ChunkedArray) -> pa.ChunkedArray:
-    return pc.struct_field(pc.list_flatten(pc.struct_field(pc.list_flatten(claims), "terms")), "code")
+    return pc.struct_field(pc.list_flatten(pc.struct_field(pc.list_flatten(claims), "terms")), ["code", "code"])
 
 
 _SHAPES = {
