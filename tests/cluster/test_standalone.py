@@ -40,7 +40,7 @@ def test_executors_without_the_code_are_refused_at_once(cluster, book_copy):
 
 def test_records_and_matrices_equal_local_modes_though_executors_are_killed(cluster, priced_book, tmp_path):
     config, local = write_config(tmp_path, priced_book.parent / "dump"), priced_book.parent / "work"
-    for job, step in [("build_ldm", "Check the load"), ("build_features", "Fit the vocabulary")]:
+    for job, step in [("build_ldm", "Check the load"), ("build_features", "Check the executors")]:
         assert "Lost executor" in cluster.submit(job, config, after=(step, cluster.kill_a_busy_executor))
     reports = [json.loads((work / "load" / "report.json").read_text()) for work in (tmp_path / "work", local)]
     assert reports[0]["tables"] == reports[1]["tables"]
