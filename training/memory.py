@@ -9,7 +9,7 @@ from runtime.errors import InputError
 from training.settings import TrainSettings
 
 _GIB = 1 << 30
-# Peak memory over the sparse matrix's size, as docs/scaling.md measures it, with room to spare.
+# Peak memory over the sparse matrix's size, above the most that docs/scaling.md measures on a large book.
 _TIMES_THE_MATRIX = 2.5
 _CONTAINER_LIMITS = {
     "/sys/fs/cgroup": ("memory.max", "anon"),
