@@ -9,7 +9,8 @@ import pyarrow as pa
 
 from features.groupers import Grouper, code_label, exclusion
 from features.history import History
-from runtime.arrays import Ints, Mask, ranges
+from features.links import Links
+from runtime.arrays import Ints, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,46 +50,19 @@ class Catalogue:
                 np.ones(len(codes.system), bool), ungrouped, pa.array([], pa.string()), none, Links(none, none), []
             )
         found = [memory.groups_of(what) for what in codes.whats.to_pylist()]
-        lengths = np.array([len(groups or ()) for groups in found], np.int64)
-        used, target = np.unique(
-            np.array([group for groups in found for group in groups or ()], np.int64), return_inverse=True
-        )
-        groups = [memory.groups[number] for number in used.tolist()]
-        local = {group: position for position, group in enumerate(groups)}
-        outranked = [
-            [local[grouper, lower] for lower in memory.hierarchies[grouper].get(name, ()) if (grouper, lower) in local]
-            for grouper, name in groups
-        ]
+        groups_of = Links.listed([groups or () for groups in found])
+        # The worker's numbers for the groups, then this batch's own.
+        reached = np.bincount(groups_of.targets, minlength=len(memory.whats)) > 0
+        used, position = np.flatnonzero(reached).tolist(), np.cumsum(reached) - 1
+        outranks = Links.listed([memory.outranked[group] for group in used]).only(reached)
         return CodeMap(
             np.array([groups is not None for groups in found], bool),
-            Links(lengths, target),
-            pa.array([f"{self.groupers[grouper].system}/{name}" for grouper, name in groups], pa.string()),
-            np.array([grouper for grouper, _ in groups], np.int64),
-            Links(
-                np.array(list(map(len, outranked)), np.int64),
-                np.array([at for some in outranked for at in some], np.int64),
-            ),
+            Links(groups_of.lengths, position[groups_of.targets]),
+            pa.array([memory.whats[group] for group in used], pa.string()),
+            np.array([memory.grouper[group] for group in used], np.int64),
+            Links(outranks.lengths, position[outranks.targets]),
             [grouper.system for grouper in self.groupers],
         )
-
-
-@dataclass(frozen=True)
-class Links:
-    """A many-to-many map: source s has `lengths[s]` targets, and they are listed source by source."""
-
-    lengths: Ints
-    targets: Ints
-
-    def follow(self, sources: Ints) -> tuple[Ints, Ints]:
-        """Every link from the sources: the position of its source in `sources`, and its target."""
-        lengths = self.lengths[sources]
-        starts = (np.cumsum(self.lengths) - self.lengths)[sources]
-        return np.repeat(np.arange(len(sources), dtype=np.int32), lengths), self.targets[ranges(starts, lengths)]
-
-    def only(self, wanted_targets: Mask) -> "Links":
-        keep = wanted_targets[self.targets]
-        source = np.repeat(np.arange(len(self.lengths)), self.lengths)
-        return Links(np.bincount(source[keep], minlength=len(self.lengths)), self.targets[keep])
 
 
 @dataclass(frozen=True)
@@ -111,8 +85,10 @@ class _Memory:
 
     def __init__(self, catalogue: Catalogue) -> None:
         self.groupers, self.excluded = catalogue.groupers, exclusion(catalogue.exclude)
-        self.hierarchies = [grouper.outranks() for grouper in self.groupers]
-        self.groups: list[tuple[int, str]] = []
+        self.whats: list[str] = []
+        self.grouper: list[int] = []
+        self.outranked: list[list[int]] = []
+        self._hierarchies = [grouper.outranks() for grouper in self.groupers]
         self._numbers: dict[tuple[int, str], int] = {}
         self._found: dict[str, tuple[int, ...] | None] = {}
 
@@ -130,10 +106,18 @@ class _Memory:
             if system in grouper.reads
             for name in grouper.groups_of(system, code)
         )
-        for group in (group for group in groups if group not in self._numbers):
-            self._numbers[group] = len(self.groups)
-            self.groups.append(group)
-        return tuple(self._numbers[group] for group in groups)
+        return tuple(self._number(*group) for group in groups)
+
+    def _number(self, grouper: int, name: str) -> int:
+        if (grouper, name) not in self._numbers:
+            number = self._numbers[grouper, name] = len(self.whats)
+            self.whats.append(f"{self.groupers[grouper].system}/{name}")
+            self.grouper.append(grouper)
+            self.outranked.append([])
+            self.outranked[number] += [
+                self._number(grouper, lower) for lower in self._hierarchies[grouper].get(name, ())
+            ]
+        return self._numbers[grouper, name]
 
 
 _memory = lru_cache(maxsize=4)(_Memory)

@@ -9,6 +9,7 @@ import pyarrow as pa
 from features.catalogue import Catalogue
 from features.experience import add_up
 from features.history import History
+from runtime.arrays import encoded
 
 
 def mapped_codes(history: History, catalogue: Catalogue) -> pa.Table:
@@ -36,11 +37,11 @@ def mapped_shares(parts: Sequence[pa.Table]) -> dict[str, dict[str, Any]]:
 
 def described_codes(history: History) -> pa.Table:
     codes = history.codes
-    terms = pa.table(
-        {"code": codes.index[len(codes.claim) :], "text": history.own_terms[0].field("display")}
-    ).drop_null()
+    display = encoded(history.own_terms.field("display"))
+    terms = pa.table({"code": codes.own, "text": display.indices}).drop_null()
     seen = terms.group_by(["code", "text"], use_threads=False).aggregate([([], "count_all")])
-    return pa.table({"what": codes.whats.take(seen["code"]), "text": seen["text"], "uses": seen["count_all"]})
+    what, text = codes.whats.take(seen["code"]), display.dictionary.take(seen["text"])
+    return pa.table({"what": what, "text": text, "uses": seen["count_all"]})
 
 
 def descriptions(parts: Sequence[pa.Table]) -> dict[str, str]:

@@ -9,7 +9,8 @@ import pyarrow.compute as pc
 from features.history import CATEGORIES, History
 from features.member_months import member_months
 from features.schedule import Schedule, split_of
-from runtime.arrays import Floats, Ints, Mask, add_months, as_dates, days_at, filled, run_ends
+from runtime.arrays import Floats, Ints, Mask, add_months, as_dates, filled, run_ends
+from runtime.compiled import Float64s, Int32s, Int64s, compiled
 
 _RECENT_MONTHS = 4
 
@@ -28,20 +29,11 @@ class Cohort:
         return replace(self, members=self.members[rows], slice_days=self.slice_days[rows], rows=self.rows.filter(rows))
 
 
-def _covered_claims(history: History) -> tuple[Ints, Ints, Ints, Ints, Floats]:
-    """The group of each, its slot by segment and category, its two days and its cents."""
-    covered = np.flatnonzero(history.claim_segment >= 0)
-    segment = history.claim_segment[covered]
-    slots = segment * len(CATEGORIES) + history.category[covered]
-    served, known_on, cents = history.served[covered], history.known_on[covered], history.cents[covered]
-    return history.segment_group[segment], slots, served, known_on, cents
-
-
 def select_cohort(history: History, schedule: Schedule, outcomes_by: int | None = None) -> Cohort:
     """With `outcomes_by`, the last day of payments to count, it is a training cohort with splits and targets."""
     segments, group = history.segments, history.segment_group
     days = schedule.days(history.groups)
-    claim_group, slots, served, known_on, cents = history.shared(_covered_claims)
+    claims = (history.claim_segment, history.category, history.served, history.known_on, history.cents)
 
     def covers(day: Ints) -> Mask:
         return (segments.start <= day[group]) & (day[group] <= segments.end)
@@ -52,11 +44,7 @@ def select_cohort(history: History, schedule: Schedule, outcomes_by: int | None 
 
     def cost(first: Ints, last: Ints, known_by: Ints) -> Floats:
         """For each segment, a column a category."""
-        first, last, known_by = (days_at(day, claim_group) for day in (first, last, known_by))
-        counted = np.flatnonzero((served >= first) & (served <= last) & (known_on <= known_by))
-        return (
-            np.bincount(slots[counted], cents[counted], len(group) * len(CATEGORIES)).reshape(-1, len(CATEGORIES)) * 1.0
-        )
+        return _cost_by_segment(*claims, len(CATEGORIES), first[group], last[group], known_by[group])
 
     recent = np.maximum(add_months(days.slice + 1, -_RECENT_MONTHS), days.experience_start)
     costs = {"": cost(days.experience_start, days.slice, days.slice)}
@@ -104,6 +92,26 @@ def select_cohort(history: History, schedule: Schedule, outcomes_by: int | None 
         }
     sums = {name: np.bincount(group, values, len(names)).astype(np.float64) for name, values in by_segment.items()}
     return Cohort(members, slice_days, pa.table(rows), pa.table({"group_id": names, **sums}), census)
+
+
+@compiled
+def _cost_by_segment(
+    segment: Int64s,
+    category: Int32s,
+    served: Int32s,
+    known_on: Int32s,
+    cents: Float64s,
+    categories: int,
+    first: Int32s,
+    last: Int32s,
+    known_by: Int32s,
+) -> Floats:
+    cost = np.zeros((len(first), categories))
+    for claim in range(len(segment)):
+        at = segment[claim]
+        if at >= 0 and first[at] <= served[claim] <= last[at] and known_on[claim] <= known_by[at]:
+            cost[at, category[claim]] += cents[claim]
+    return cost
 
 
 def _census(

@@ -6,8 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from features.events import Events
+from features.links import Links
+from features.tally import sum_by_window
 from features.view import Scope, View
-from runtime.arrays import Floats, Ints, run_starts
+from runtime.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -39,22 +42,19 @@ def per_member(what: str, windows: Sequence[str], values: Floats) -> Block:
 
 
 def window_sums(
-    view: View, whats: Sequence[str] | pa.Array, row: Ints, key: Ints, day: Ints, weights: Floats | None
+    view: View,
+    whats: Sequence[str] | pa.Array,
+    row: Ints,
+    key: Ints,
+    day: Ints,
+    weights: Floats | None,
+    links: Links | None = None,
 ) -> Block:
-    """The sum of the weights, or the count, for each row and key in every window."""
-    pairs = row.astype(np.int64) * len(whats) + key
-    if (pairs[1:] >= pairs[:-1]).all():
-        first = run_starts(pairs)
-        distinct, pair = pairs[first], np.cumsum(first) - 1
-    else:
-        # Rows mostly ascend already, which a merge sort is quick on.
-        order = np.argsort(pairs, kind="stable")
-        first, pair = run_starts(pairs[order]), np.empty(len(pairs), np.int64)
-        distinct, pair[order] = pairs[order[first]], np.cumsum(first) - 1
-    slots = len(view.scope.windows) + 1
-    sums = np.bincount(pair * slots + view.window_of(row, day), weights, len(distinct) * slots)
-    # The windows are nested, so each is the one before it and a little more.
-    values = sums.reshape(-1, slots)[:, :-1].astype(np.float64)
-    for window in range(1, slots - 1):
-        values[:, window] += values[:, window - 1]
-    return Block(whats, view.scope.windows, *np.divmod(distinct, max(len(whats), 1)), values)
+    """The sum of the weights, or the count, for each row and key in every window. Rows ascend.
+
+    With `links`, it is not the key that indexes `whats`, but each of its targets.
+    """
+    weights = np.ones(len(row)) if weights is None else weights
+    links = links or Links.each_to_itself(len(whats))
+    tally = sum_by_window(view.window_starts, Events(key, row, day), links, len(whats), weights)
+    return Block(whats, view.scope.windows, tally.row, tally.key, tally.sums[:, :-1])

@@ -18,13 +18,17 @@ from runtime.arrays import (
     Mask,
     filled,
     fingerprint,
+    encoded,
     flatten,
     last_bytes,
     month_number,
     month_start,
+    offsets_of,
+    position_among,
     present,
     whole,
 )
+from runtime.compiled import FilledInt32s, Int32s, compiled
 
 Result = TypeVar("Result")
 
@@ -47,8 +51,19 @@ BASE_LEAVES = (
     "coverage.end_date",
 )
 KIND_LEAVES = ("claims.place_type",)
-CODED_LEAVES = ("claims.terms.code", "terms.code")
-CODE_LEAVES = ("claims.resource_id", *CODED_LEAVES, "terms.date")
+CODE_LEAVES = ("claims.resource_id", "claims.terms.code", "terms.code", "terms.date")
+CODED_LEAVES = (
+    "claims.place_type",
+    "claims.revenue_codes",
+    "claims.terms.code",
+    "terms.code",
+    "terms.display",
+    "terms.interpretation",
+    "terms.lab_info.comparator",
+    "terms.units",
+    "terms.value",
+)
+"""Text with few distinct values, which a history takes plain or as dictionaries."""
 
 _SIEVE_BITS, _SCATTER = 20, np.uint64(0x9E3779B97F4A7C15)
 
@@ -61,8 +76,15 @@ class Codes:
     system: Ints
     spellings: pa.Array
     index: Ints
-    claim: Ints
-    """For each term on a claim, that claim."""
+    terms_on_claims: int
+
+    @property
+    def on_claims(self) -> Ints:
+        return self.index[: self.terms_on_claims]
+
+    @property
+    def own(self) -> Ints:
+        return self.index[self.terms_on_claims :]
 
     @cached_property
     def systems(self) -> list[str]:
@@ -120,16 +142,17 @@ class History(Sharing):
 
     @cached_property
     def cost_kind(self) -> Ints:
-        setting = filled(
-            pc.index_in(self.claims.field("place_type"), pa.array(CARE_SETTINGS)),
-            COST_KINDS.index("ancillary"),
-        )
+        setting = position_among(self.claims.field("place_type"), CARE_SETTINGS, COST_KINDS.index("ancillary"))
         return np.where(self.category > 0, self.category + len(CARE_SETTINGS) - 1, setting)
 
     @cached_property
     def category(self) -> Ints:
         """An index into CATEGORIES."""
-        return np.where(filled(self.claims.field("is_capitation"), False), 2, present(self.claims.field("fill_date")))
+        capitation, pharmacy = (
+            filled(self.claims.field("is_capitation"), False),
+            present(self.claims.field("fill_date")),
+        )
+        return np.maximum(capitation * np.int32(2), pharmacy)
 
     @cached_property
     def reversible(self) -> tuple[Ints, Ints, Floats]:
@@ -147,31 +170,32 @@ class History(Sharing):
         return rows, line, cents[rows]
 
     @cached_property
-    def claim_terms(self) -> tuple[pa.StructArray, Ints]:
-        return flatten(self.claims.field("terms"))
+    def claim_terms(self) -> pa.StructArray:
+        return self.claims.field("terms").flatten()
 
     @cached_property
-    def own_terms(self) -> tuple[pa.StructArray, Ints]:
-        """Labs and conditions, and the member of each."""
-        return flatten(self.records["terms"])
+    def term_offsets(self) -> Ints:
+        """Where each claim's terms start in `claim_terms`."""
+        return offsets_of(self.claims.field("terms"))
+
+    @cached_property
+    def own_terms(self) -> pa.StructArray:
+        """Labs and conditions."""
+        return whole(self.records["terms"]).flatten()
 
     @cached_property
     def codes(self) -> Codes:
-        both = [self.claim_terms[0].field("code"), self.own_terms[0].field("code")]
+        both = [self.claim_terms.field("code"), self.own_terms.field("code")]
         (system, systems), (code, spellings) = (
             _encode([terms.field(name) for terms in both]) for name in ("system", "code")
         )
-        pair = code * np.int32(len(systems)) + system
-        used = np.flatnonzero(np.bincount(pair))
-        index = np.zeros(len(spellings) * len(systems), np.int32)
-        index[used] = np.arange(len(used))
-        return Codes(
-            systems.to_pylist(),
-            used % max(len(systems), 1),
-            spellings.take(used // max(len(systems), 1)),
-            index[pair],
-            self.claim_terms[1],
-        )
+        number = np.full(len(spellings) * len(systems), -1, np.int32)
+        index = np.empty(sum(map(len, both)), np.int32)
+        for part, its_index in enumerate(np.split(index, [len(both[0])])):
+            _number_pairs(*code[part], *system[part], len(systems), number, its_index)
+        used = np.flatnonzero(number >= 0)
+        spelling, system_of = np.divmod(used[np.argsort(number[used])], len(systems))
+        return Codes(systems.to_pylist(), system_of, spellings.take(spelling), index, len(both[0]))
 
     @cached_property
     def _coverage(self) -> tuple[Segments, Ints, list[str]]:
@@ -212,13 +236,33 @@ class History(Sharing):
         return np.where(born <= day, months // 12, np.nan)
 
 
-def _encode(parts: list[pa.Array]) -> tuple[Ints, pa.Array]:
-    """The parts end to end, as indices into their distinct values. A null is the empty string."""
-    parts = [part if pa.types.is_dictionary(part.type) else part.dictionary_encode() for part in parts]
+def _encode(parts: list[pa.Array]) -> tuple[list[tuple[Ints, Ints]], pa.Array]:
+    """Each part's indices into a dictionary of its own, with that dictionary as indices into all the distinct values.
+
+    A null is the empty string.
+    """
+    parts = [encoded(part) for part in parts]
     dictionaries = [pa.concat_arrays([part.dictionary, pa.array([""])]) for part in parts]
-    values = pa.concat_arrays(dictionaries).unique()
-    indices = [
-        filled(pc.index_in(own, values), 0)[filled(part.indices, -1)]
-        for part, own in zip(parts, dictionaries, strict=True)
-    ]
-    return np.concatenate(indices), values
+    values = pa.concat_arrays(dictionaries).dictionary_encode()
+    shared = np.split(filled(values.indices, 0), np.cumsum([len(own) for own in dictionaries])[:-1])
+    return [(filled(part.indices, -1), own) for part, own in zip(parts, shared, strict=True)], values.dictionary
+
+
+@compiled
+def _number_pairs(
+    code: Int32s,
+    spelling_of: Int32s,
+    system: Int32s,
+    system_of: Int32s,
+    systems: int,
+    number: FilledInt32s,
+    index: FilledInt32s,
+) -> None:
+    """Number each pair of spelling and system as it first appears, going on from those that `number` has."""
+    found = number.max() + 1
+    for term in range(len(index)):
+        pair = spelling_of[code[term]] * systems + system_of[system[term]]
+        if number[pair] < 0:
+            number[pair] = found
+            found += 1
+        index[term] = number[pair]

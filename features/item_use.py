@@ -80,10 +80,11 @@ def _items(history: History, scope: Scope, wanted: Sequence[str]) -> tuple[pa.Ta
     codes, claims = history.codes, len(history.served)
     ndcs = np.flatnonzero(codes.within(["NDC"]))
     drugs = [describe_drug(codes.codes[at], scope.catalogue) for at in ndcs]
-    terms = np.flatnonzero(codes.within(["NDC"])[codes.index[: len(codes.claim)]])
-    terms = terms[run_starts(codes.claim[terms])]
+    terms = np.flatnonzero(codes.within(["NDC"])[codes.on_claims])
+    fill = np.searchsorted(history.term_offsets, terms, "right") - 1
+    first = run_starts(fill)
     drug = np.full(claims, -1)
-    drug[codes.claim[terms]] = np.searchsorted(ndcs, codes.index[terms])
+    drug[fill[first]] = np.searchsorted(ndcs, codes.index[terms[first]])
 
     signature, matched = np.zeros(claims, np.int64), set[tuple[str, str]]()
     for position, name in enumerate(wanted):

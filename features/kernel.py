@@ -1,4 +1,4 @@
-"""A batch of records to a sparse block of features. Pure, and with no loop over rows."""
+"""A batch of records to a sparse block of features. Pure, and with no Python loop over rows."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,7 +12,8 @@ from features.families import FAMILIES
 from features.family import Block
 from features.history import BASE_LEAVES, History
 from features.view import Scope, View
-from runtime.arrays import Ints, occurrence
+from runtime.arrays import Ints, Mask, occurrence
+from runtime.compiled import FilledFloat32s, FilledFloat64s, FilledInt32s, Float64Table, Int32s, compiled
 
 
 @dataclass(frozen=True)
@@ -43,31 +44,73 @@ def views(history: History, members: Ints, slice_days: Ints, scope: Scope) -> It
 
 
 def compute_features(view: View, dtype: type = np.float32) -> Features:
-    parts = [
-        _as_columns(name, block, len(view), dtype)
-        for name in view.scope.families
-        for block in FAMILIES[name].compute(view)
+    blocks = [(name, block) for name in view.scope.families for block in FAMILIES[name].compute(view)]
+    sizes = np.zeros(len(view), np.int32)
+    used = [
+        np.flatnonzero(_count_values(each.row, each.key, each.values, len(each.whats), sizes)) for _, each in blocks
     ]
-    if len(parts) == 1:
-        return parts[0]
-    return Features(
-        pa.concat_arrays([part.names for part in parts]),
-        sparse.hstack([part.matrix for part in parts], "csr"),
+    offsets = np.concatenate([[0], np.cumsum(sizes)])
+    if offsets[-1] > np.iinfo(np.int32).max:
+        raise OverflowError("a batch of records has too many feature values")
+    columns, values, ends = (
+        np.empty(offsets[-1], np.int32),
+        np.empty(offsets[-1], np.float32),
+        offsets[:-1].astype(np.int32),
     )
+    exact, names, width = np.empty(len(values) if dtype is np.float64 else 0), [], 0
+    for (family, block), keys in zip(blocks, used, strict=True):
+        first_column = np.zeros(len(block.whats), np.int32)
+        first_column[keys] = width + np.arange(len(keys)) * len(block.windows)
+        _place_values(block.row, block.key, block.values, first_column, ends, columns, values, exact)
+        names.append(_names(family, block, keys))
+        width += len(names[-1])
+    matrix = sparse.csr_array(
+        (exact if dtype is np.float64 else values, columns, offsets.astype(np.int32)), (len(view), width)
+    )
+    return Features(pa.concat_arrays(names), matrix)
 
 
-def _as_columns(family: str, block: Block, rows: int, dtype: type) -> Features:
-    width = len(block.windows)
-    used = np.flatnonzero(np.bincount(block.key, minlength=len(block.whats)))
-    position = np.zeros(len(block.whats), np.int32)
-    position[used] = np.arange(len(used)) * width
-    columns = (position[block.key][:, None] + np.arange(width, dtype=np.int32)).ravel()
-    offsets = np.searchsorted(block.row, np.arange(rows + 1)).astype(np.int32) * np.int32(width)
-    matrix = sparse.csr_array((block.values.astype(dtype).ravel(), columns, offsets), (rows, len(used) * width))
-    matrix.eliminate_zeros()
-    whats = pa.array(block.whats, pa.string()).take(np.repeat(used, width))
-    windows = pa.array(block.windows, pa.string()).take(np.tile(np.arange(width), len(used)))
-    return Features(pc.binary_join_element_wise(family, whats, windows, "/"), matrix)
+def _names(family: str, block: Block, keys: Ints) -> pa.Array:
+    whats = pa.array(block.whats, pa.string()).take(np.repeat(keys, len(block.windows)))
+    windows = pa.array(block.windows, pa.string()).take(np.tile(np.arange(len(block.windows)), len(keys)))
+    return pc.binary_join_element_wise(family, whats, windows, "/")
+
+
+@compiled
+def _count_values(row: Int32s, key: Int32s, values: Float64Table, keys: int, sizes: FilledInt32s) -> Mask:
+    """Add each row's values other than zero to `sizes`, and return the keys that have any."""
+    used = np.zeros(keys, np.bool_)
+    for line in range(len(row)):
+        found = 0
+        for window in range(values.shape[1]):
+            found += np.float32(values[line, window]) != 0
+        sizes[row[line]] += found
+        used[key[line]] |= found > 0
+    return used
+
+
+@compiled
+def _place_values(
+    row: Int32s,
+    key: Int32s,
+    block: Float64Table,
+    first_column: Int32s,
+    ends: FilledInt32s,
+    columns: FilledInt32s,
+    values: FilledFloat32s,
+    exact: FilledFloat64s,
+) -> None:
+    """`exact` is empty, unless the values are also wanted unrounded."""
+    for line in range(len(row)):
+        end, column = ends[row[line]], first_column[key[line]]
+        for window in range(block.shape[1]):
+            value = np.float32(block[line, window])
+            if value != 0:
+                columns[end], values[end] = column + window, value
+                if len(exact):
+                    exact[end] = block[line, window]
+                end += 1
+        ends[row[line]] = end
 
 
 def label(name: str, scope: Scope) -> str:

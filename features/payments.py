@@ -6,7 +6,8 @@ import pyarrow as pa
 
 from features.history import CATEGORIES, History
 from features.member_months import member_months
-from runtime.arrays import month_number, month_start
+from runtime.arrays import Floats, month_number, month_start
+from runtime.compiled import Float64s, Int32s, Int64s, compiled
 
 _MONTH_BITS = 12
 
@@ -15,15 +16,10 @@ def payments_of(history: History, first_day: int, known_by: int, enrolled_on_day
     """Covered claims and member months in the whole months between the days. A table's first column is its key."""
     first, after = int(month_number(np.array(first_day - 1))) + 1, int(month_number(np.array(known_by + 1)))
     starts = month_start(np.arange(first, after + 1))
-    counted = np.flatnonzero(
-        (history.claim_segment >= 0) & (history.served >= starts[0]) & (history.known_on < starts[-1])
-    )
     month_of = np.repeat(np.arange(after - first), np.diff(starts))
-    served, paid = (month_of.take(days.take(counted) - starts[0]) for days in (history.served, history.known_on))
-    months = after - first
-    cents = np.bincount((history.category[counted] * months + served) * months + paid, history.cents[counted])
-    cell = np.flatnonzero(cents)
-    category, served, paid = np.unravel_index(cell, (len(CATEGORIES), months, months))
+    claims = (history.claim_segment, history.category, history.served, history.known_on, history.cents)
+    cents = _cost_by_month(*claims, len(CATEGORIES), starts[0], month_of)
+    category, served, paid = cell = np.nonzero(cents)
     key = (((category << _MONTH_BITS) | (served + first)) << _MONTH_BITS) | (paid - served)
     # Most members share their first and last day with many others.
     first_days, last_days = (
@@ -38,9 +34,30 @@ def payments_of(history: History, first_day: int, known_by: int, enrolled_on_day
         @ members
     )
     return {
-        "payments": pa.table({"key": key, "cents": cents[cell].astype(np.float64)}),
+        "payments": pa.table({"key": key, "cents": cents[cell]}),
         "exposure": pa.table({"month": np.arange(first, after), "member_months": exposure}),
     }
+
+
+@compiled
+def _cost_by_month(
+    segment: Int64s,
+    category: Int32s,
+    served: Int32s,
+    known_on: Int32s,
+    cents: Float64s,
+    categories: int,
+    first_day: int,
+    month_of: Int32s,
+) -> Floats:
+    """By category, month served and month paid. `month_of` has the month of each day that counts."""
+    months = month_of[-1] + 1 if len(month_of) else 0
+    cost = np.zeros((categories, months, months))
+    for claim in range(len(segment)):
+        served_on, paid_on = served[claim] - first_day, known_on[claim] - first_day
+        if segment[claim] >= 0 and served_on >= 0 and paid_on < len(month_of):
+            cost[category[claim], month_of[served_on], month_of[paid_on]] += cents[claim]
+    return cost
 
 
 def payments_table(payments: pa.Table, exposure: pa.Table) -> pd.DataFrame:

@@ -17,7 +17,8 @@ from features.experience import add_up
 from features.kernel import Features, label
 from features.settings import FeatureSettings
 from features.view import Scope
-from runtime.arrays import Mask, filled, whole
+from runtime.arrays import Floats, Ints, Mask, filled, whole
+from runtime.compiled import Flags, Float32s, Int32s, compiled
 from runtime.parcels import Parcel, contents
 
 FEW, OVERFLOW, _MANY = "few counts", "counts overflow", "many counts"
@@ -27,8 +28,17 @@ _FEW_TASKS, _FEW_CANDIDATES = 4, 250_000
 
 def members_by_feature(features: Features, counted: Mask) -> pa.Table:
     matrix = features.matrix
-    members = np.bincount(matrix.indices[np.repeat(counted, np.diff(matrix.indptr))], minlength=len(features.names))
+    members = _rows_by_column(matrix.indices, matrix.indptr, counted, len(features.names))
     return pa.table({"name": features.names, "members": members}).filter(members > 0)
+
+
+@compiled
+def _rows_by_column(columns: Int32s, offsets: Int32s, counted: Flags, width: int) -> Ints:
+    rows = np.zeros(width, np.int64)
+    for row in np.flatnonzero(counted):
+        for entry in range(offsets[row], offsets[row + 1]):
+            rows[columns[entry]] += 1
+    return rows
 
 
 def prevalence_parcels(parts: list[pa.Table]) -> list[Parcel]:
@@ -89,16 +99,35 @@ def projected(parcels: Iterable[Parcel], vocabulary: pa.Array) -> Iterator[Parce
             continue
         parcel = next(parcels)
         indices, values = whole(parcel.table["indices"]), whole(parcel.table["values"])
-        own = (values.values.to_numpy(), indices.values.to_numpy(), indices.offsets.to_numpy())
         column = filled(pc.index_in(names.table["name"], value_set=vocabulary), -1)
-        known = np.flatnonzero(column >= 0)
-        known = known[np.argsort(column[known])]
-        # Going by columns and back orders each row in linear time, where sorting would not.
-        matrix = sparse.csr_array(own, (len(indices), len(column))).tocsc()[:, known].tocsr()
-        matrix = sparse.csr_array(
-            (matrix.data, column[known][matrix.indices], matrix.indptr), (len(indices), len(vocabulary))
-        )
+        own = (values.values.to_numpy(), indices.values.to_numpy(), indices.offsets.to_numpy())
+        matrix = sparse.csr_array(_project(*own, column, len(vocabulary)), (len(indices), len(vocabulary)))
         yield Parcel(parcel.kind, _with_matrix(parcel.table.drop_columns(["indices", "values"]), matrix))
+
+
+@compiled
+def _project(
+    values: Float32s, own: Int32s, offsets: Int32s, column_of: Int32s, width: int
+) -> tuple[Floats, Ints, Ints]:
+    """A row is set out in full, with a bit for each column that it has. Reading the bits off orders it with no sort."""
+    kept, columns, ends = np.empty(len(own), np.float32), np.empty(len(own), np.int32), np.zeros(len(offsets), np.int32)
+    full_row, has, found = np.empty(width, np.float32), np.zeros(width // 64 + 1, np.uint64), 0
+    for row in range(len(offsets) - 1):
+        for entry in range(offsets[row], offsets[row + 1]):
+            column = column_of[own[entry]]
+            if column >= 0:
+                full_row[column] = values[entry]
+                has[column >> 6] |= np.uint64(1) << np.uint64(column & 63)
+        for word in range(len(has)):
+            bits, has[word] = has[word], 0
+            while bits:
+                rest = bits & (bits - np.uint64(1))
+                # The exponent of a power of two, as a double, says which bit it is.
+                column = 64 * word + (np.float64(bits ^ rest).view(np.int64) >> 52) - 1023
+                kept[found], columns[found], bits = full_row[column], column, rest
+                found += 1
+        ends[row + 1] = found
+    return kept[:found], columns[:found], ends
 
 
 def _with_matrix(rows: pa.Table, matrix: sparse.csr_array) -> pa.Table:

@@ -1,7 +1,7 @@
 """Whole-array operations on Arrow and NumPy data, for kernels that may not loop over rows."""
 
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from datetime import date, timedelta
 from functools import cache
 from typing import Any
@@ -61,12 +61,6 @@ def add_months(days: Ints, months: int) -> Ints:
     return np.minimum(same_day, month_start(month + months + 1) - 1)
 
 
-def days_at(days: Ints, index: Ints) -> Ints:
-    """`days[index]` for a comparison: where all the days are equal, as slice dates often are, just the one."""
-    days = days.astype(np.int32)
-    return days[:1] if (days == days[:1]).all() and len(days) else days.take(index)
-
-
 def whole(array: pa.Array | pa.ChunkedArray) -> pa.Array:
     if isinstance(array, pa.ChunkedArray):
         return array.chunk(0) if array.num_chunks == 1 else array.combine_chunks()
@@ -93,17 +87,36 @@ def as_dates(days: Ints, missing: Mask | None = None) -> pa.Array:
     return pa.array(days.astype(np.int32), pa.date32(), mask=missing)
 
 
+def encoded(array: pa.Array) -> pa.DictionaryArray:
+    return array if pa.types.is_dictionary(array.type) else array.dictionary_encode()
+
+
+def position_among(text: pa.Array, names: Sequence[str], otherwise: int) -> Ints:
+    coded = encoded(text)
+    positions = filled(pc.index_in(coded.dictionary, pa.array(names)), otherwise)
+    return np.append(positions, np.int32(otherwise)).take(filled(coded.indices, -1))
+
+
 def per_distinct(array: pa.Array, function: Callable[[Any], Any], kind: pa.DataType) -> pa.Array:
     """Apply a Python function once for each distinct value. Nulls stay null."""
-    encoded = array if pa.types.is_dictionary(array.type) else array.dictionary_encode()
-    values = [None if value is None else function(value) for value in encoded.dictionary.to_pylist()]
-    return pa.array(values, kind).take(encoded.indices)
+    coded = encoded(array)
+    values = [None if value is None else function(value) for value in coded.dictionary.to_pylist()]
+    return pa.array(values, kind).take(coded.indices)
 
 
 def flatten(lists: pa.Array | pa.ChunkedArray) -> tuple[pa.Array, Ints]:
     """The elements of a list array, and the row that each came from."""
     lists = whole(lists)
     return lists.flatten(), np.repeat(np.arange(len(lists)), filled(lists.value_lengths(), 0))
+
+
+def offsets_of(lists: pa.Array | pa.ChunkedArray) -> Ints:
+    """Where each row's elements start among the flattened ones, and then where the last row's end."""
+    lists = whole(lists)
+    if lists.null_count or not len(lists):
+        return np.concatenate([[0], np.cumsum(filled(lists.value_lengths(), 0))])
+    offsets = lists.offsets.to_numpy()
+    return offsets - offsets[0] if offsets[0] else offsets
 
 
 def nest(elements: pa.Array, owner: Ints, rows: int) -> pa.Array:
@@ -188,9 +201,9 @@ def _hash(array: pa.Array) -> Hashes:
         hashes = np.ones(len(array), np.uint64)
         np.add.at(hashes, owner, pd.util.hash_array(_hash(elements) + pd.util.hash_array(position)))
     elif pa.types.is_string(array.type):
-        encoded = array.dictionary_encode()
-        distinct = pd.util.hash_array(encoded.dictionary.to_numpy(zero_copy_only=False), categorize=False)
-        hashes = distinct[filled(encoded.indices, 0)]
+        coded = array.dictionary_encode()
+        distinct = pd.util.hash_array(coded.dictionary.to_numpy(zero_copy_only=False), categorize=False)
+        hashes = distinct[filled(coded.indices, 0)]
     else:
         numbers = filled(pc.cast(array, pa.int8()) if pa.types.is_boolean(array.type) else array, 0)
         hashes = pd.util.hash_array(numbers) | np.uint64(1)

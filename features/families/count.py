@@ -3,18 +3,35 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pyarrow as pa
 
 from features.counting import code_counts, group_counts
 from features.family import Block, Family
 from features.history import CODE_LEAVES
+from features.tally import Tally
 from features.view import View
+from runtime.arrays import Floats
+from runtime.compiled import Float64s, Float64Table, compiled
 
 
 def compute(view: View) -> Iterator[Block]:
-    for count in (code_counts, group_counts) if view.scope.catalogue.groupers else (code_counts,):
-        counts = view.shared(count)
-        logs = np.log1p(np.arange(counts.days.max(initial=0) + 1))
-        yield Block(counts.whats, view.scope.windows, counts.row, counts.key, logs.take(counts.days[:, :-1]))
+    yield _logged(view, view.history.codes.whats, view.shared(code_counts))
+    if view.scope.catalogue.groupers:
+        yield _logged(view, view.code_map.whats, view.shared(group_counts))
+
+
+def _logged(view: View, whats: pa.Array, counts: Tally) -> Block:
+    logs = np.log1p(np.arange(counts.sums.max(initial=0) + 1))
+    return Block(whats, view.scope.windows, counts.row, counts.key, _look_up(counts.sums[:, :-1], logs))
+
+
+@compiled
+def _look_up(days: Float64Table, logs: Float64s) -> Floats:
+    values = np.empty(days.shape)
+    for line in range(len(days)):
+        for window in range(days.shape[1]):
+            values[line, window] = logs[int(days[line, window])]
+    return values
 
 
 FAMILY = Family(CODE_LEAVES, compute, lambda what, scope: scope.catalogue.label(what))

@@ -21,7 +21,7 @@ def months_covered(view: View, first_days: Ints) -> Floats:
 
 
 def compute(view: View) -> Iterator[Block]:
-    months = [months_covered(view, start) for start in view.window_starts]
+    months = [months_covered(view, start) for start in view.window_starts.T]
     yield per_member("months", view.scope.windows, np.column_stack(months))
 
 

@@ -26,7 +26,7 @@ def compute(view: View) -> Iterator[Block]:
     row, start, end = row[admitted], start[admitted], np.maximum.reduceat(end, admitted)
     yield window_sums(view, ["admissions"], row, np.zeros_like(row), start, None)
     days = [
-        np.bincount(row, (end + 1 - np.maximum(start, first[row])).clip(0), len(view)) for first in view.window_starts
+        np.bincount(row, (end + 1 - np.maximum(start, first[row])).clip(0), len(view)) for first in view.window_starts.T
     ]
     yield per_member("days", view.scope.windows, np.column_stack(days).astype(np.float64))
 

@@ -12,7 +12,7 @@ from scipy.special import stdtrit
 from features.family import Block, Family, window_sums
 from features.history import CODE_LEAVES, History
 from features.view import Scope, View
-from runtime.arrays import Floats, Ints, Mask, filled, per_distinct, run_ends, run_starts
+from runtime.arrays import Floats, Ints, Mask, encoded, filled, per_distinct, position_among, run_ends, run_starts
 
 JUDGEMENTS = ("high", "low", "abnormal", "normal")
 TRENDS = ("rising", "falling", "flat")
@@ -40,10 +40,13 @@ class _Results:
 
 
 def _read_results(history: History) -> _Results:
-    terms = history.own_terms[0]
+    terms = history.own_terms
     info = terms.field("lab_info")
-    value = filled(terms.field("value").cast(pa.float64()), np.nan)
-    below, above = (filled(pc.starts_with(info.field("comparator"), sign), False) for sign in "<>")
+    values, comparators = encoded(terms.field("value")), encoded(info.field("comparator"))
+    value = filled(values.dictionary.cast(pa.float64()).take(values.indices), np.nan)
+    below, above = (
+        filled(pc.starts_with(comparators.dictionary, sign).take(comparators.indices), False) for sign in "<>"
+    )
     low, high = (filled(info.field(name), np.nan) for name in ("low_val", "high_val"))
     # The range is stored in 32 bits, and a result on its edge must not fall outside by rounding.
     with np.errstate(over="ignore"):
@@ -57,7 +60,7 @@ def _read_results(history: History) -> _Results:
         | (above & (near >= low) & np.isnan(high)),
     }
     derived = np.select(list(by_range.values()), [JUDGEMENTS.index(name) for name in by_range], -1)
-    flagged = filled(pc.index_in(terms.field("interpretation"), pa.array(JUDGEMENTS)), -1)
+    flagged = position_among(terms.field("interpretation"), JUDGEMENTS, -1)
     units = per_distinct(terms.field("units"), _unit_name, pa.string()).fill_null("").dictionary_encode()
     judgement = np.where(flagged >= 0, flagged, derived)
     return _Results(judgement, np.where(exact, value, np.nan), filled(units.indices, 0), units.dictionary.to_pylist())
@@ -70,7 +73,7 @@ def _unit_name(unit: str) -> str:
 def compute(view: View) -> Iterator[Block]:
     history, codes = view.history, view.history.codes
     results, terms = history.shared(_read_results), view.own_terms
-    code = codes.index[terms.source + len(codes.claim)]
+    code = codes.own[terms.source]
     keep = (codes.within(["LOINC", "LAB"]) & view.code_map.allowed)[code]
     tests, test = np.unique(code[keep], return_inverse=True)
     terms, names = terms.where(keep), codes.whats.take(tests).to_pylist()
@@ -103,7 +106,7 @@ def compute(view: View) -> Iterator[Block]:
     same_unit = unit == unit[last][series]
     since_last = (value - value[last][series], day - day[last][series])
     trend = np.stack(
-        [_trend(series, *since_last, same_unit & (day >= start[row])) for start in view.window_starts], axis=1
+        [_trend(series, *since_last, same_unit & (day >= start[row])) for start in view.window_starts.T], axis=1
     )
     for number, word in enumerate(TRENDS):
         whats = [f"{name}/{word}" for name in names]

@@ -5,24 +5,31 @@ from collections.abc import Iterator
 import numpy as np
 
 from features.family import Block, Family, per_member
-from features.history import CODE_LEAVES
+from features.history import CODE_LEAVES, History
 from features.view import View
-from runtime.arrays import Floats, add_months
+from runtime.arrays import Floats, Mask, add_months, position_among
 
 # Roughly what each level of an established patient's visit is paid, against the third.
 RELATIVE_FEES = {"CPT/99212": 0.62, "CPT/99213": 1.0, "CPT/99214": 1.41, "CPT/99215": 1.98}
 _WINDOW = "12m"
 
 
+def _relative_fees(history: History) -> Floats:
+    return np.array([*RELATIVE_FEES.values(), 0.0])[position_among(history.codes.whats, list(RELATIVE_FEES), -1)]
+
+
+def _is_visit(history: History) -> Mask:
+    return (history.shared(_relative_fees) > 0).take(history.codes.on_claims)
+
+
 def visit_fees(view: View) -> tuple[Floats, Floats]:
     """For each member, the charged visits, and the sum of the logs of their fees as for a third-level visit."""
-    history, codes, terms = view.history, view.history.codes, view.claim_terms
-    relative = np.array([RELATIVE_FEES.get(what, 0.0) for what in codes.whats.to_pylist()]) * view.code_map.allowed
-    terms = terms.where(relative[codes.index[terms.source]] > 0)
-    dollars = history.cents[codes.claim[terms.source]] / 100
+    history = view.history
+    terms, claim = view.claim_terms(history.shared(_is_visit))
+    code, dollars = history.codes.index[terms.source], history.cents[claim] / 100
     first_day = add_months(view.slice_days + 1, -view.scope.months(_WINDOW))
-    charged = (dollars > 0) & (terms.day >= first_day[terms.row])
-    row, fees = terms.row[charged], dollars[charged] / relative[codes.index[terms.source[charged]]]
+    charged = view.code_map.allowed[code] & (dollars > 0) & (terms.day >= first_day[terms.row])
+    row, fees = terms.row[charged], dollars[charged] / history.shared(_relative_fees)[code[charged]]
     return np.bincount(row, minlength=len(view)) * 1.0, np.bincount(row, np.log(fees), len(view)) * 1.0
 
 

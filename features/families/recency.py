@@ -13,7 +13,7 @@ def compute(view: View) -> Iterator[Block]:
     keep = view.code_map.outside(FINE_GROUPERS)[counts.key]
     row = counts.row[keep]
     days = view.slice_days[row] + 1.0 - counts.last_day[keep]
-    yield Block(counts.whats, ["now"], row, counts.key[keep], days[:, None])
+    yield Block(view.code_map.whats, ["now"], row, counts.key[keep], days[:, None])
 
 
 FAMILY = Family(CODE_LEAVES, compute, lambda what, scope: f"{scope.catalogue.label(what)}, days since last seen")

@@ -7,9 +7,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from features.counting import code_counts
 from features.family import Block, Family, per_member
 from features.groupers import cms_hcc
-from features.history import CODE_LEAVES
+from features.history import CODE_LEAVES, History
 from features.view import View
 from runtime.arrays import Floats, Ints, Mask, add_months, filled, ranges
 
@@ -57,6 +58,10 @@ def _is_scored(system: str, code: str) -> bool:
     return system in ("ICD9", "ICD10") and bool(cms_hcc.groups_of(system, code))
 
 
+def _scored_codes(history: History) -> Mask:
+    return np.fromiter(map(_is_scored, history.codes.systems, history.codes.codes), bool)
+
+
 @lru_cache(maxsize=200_000)
 def _edited(system: str, code: str, profile: int) -> tuple[int, ...]:
     band, sex = divmod(profile, len(_SEXES))
@@ -65,14 +70,14 @@ def _edited(system: str, code: str, profile: int) -> tuple[int, ...]:
 
 def _conditions(view: View, age: Floats, sex: Ints) -> Mask:
     """A line for each category and a column for each member, after the age and sex edits."""
-    codes, days, ages = view.history.codes, view.code_days, _edit_ages()
-    scored = np.flatnonzero(np.fromiter(map(_is_scored, codes.systems, codes.codes), bool)[days.code])
+    codes, seen, ages = view.history.codes, view.shared(code_counts), _edit_ages()
+    scored = np.flatnonzero(view.history.shared(_scored_codes).take(seen.key))
     first_day = add_months(view.slice_days + 1, -view.scope.months(_WINDOW))
-    recent = scored[days.day[scored] >= first_day[days.row[scored]]]
-    row, profiles = days.row[recent], len(ages) * len(_SEXES)
+    recent = scored[seen.last_day[scored] >= first_day[seen.row[scored]]]
+    row, profiles = seen.row[recent], len(ages) * len(_SEXES)
     band = np.where(np.isnan(age), len(ages), np.searchsorted(np.array(ages[:-1]), age, "right")) - 1
     profile = band * len(_SEXES) + sex
-    pairs, pair = np.unique(days.code[recent].astype(np.int64) * profiles + profile[row], return_inverse=True)
+    pairs, pair = np.unique(seen.key[recent].astype(np.int64) * profiles + profile[row], return_inverse=True)
     found = [
         _edited(codes.systems[at // profiles], codes.codes[at // profiles], at % profiles) for at in pairs.tolist()
     ]

@@ -7,23 +7,37 @@ import numpy as np
 
 from features.counting import FINE_GROUPERS
 from features.family import Block, Family, window_sums
-from features.history import CODE_LEAVES
+from features.history import CODE_LEAVES, History
 from features.view import View
-from runtime.arrays import run_starts
+from runtime.arrays import Mask
+from runtime.compiled import Int32s, compiled
 
 
 def compute(view: View) -> Iterator[Block]:
-    history, code_map, terms = view.history, view.code_map, view.claim_terms
-    codes, firsts = history.codes, []
-    for systems in (["ICD9", "ICD10"], ["NDC"]):
-        found = np.flatnonzero(codes.within(systems)[codes.index[terms.source]])
-        firsts.append(found[run_starts(codes.claim[terms.source[found]])])
-    first = np.concatenate(firsts)
-    link, group = code_map.groups_of.only(code_map.outside(FINE_GROUPERS)).follow(codes.index[terms.source[first]])
-    term = first[link]
-    cents = history.cents[codes.claim[terms.source[term]]]
-    sums = window_sums(view, code_map.whats, terms.row[term], group, terms.day[term], cents)
+    history, code_map = view.history, view.code_map
+    terms, claim = view.claim_terms(history.shared(_leading_terms))
+    code, groups_of = history.codes.index[terms.source], code_map.groups_of.only(code_map.outside(FINE_GROUPERS))
+    sums = window_sums(view, code_map.whats, terms.row, code, terms.day, history.cents[claim], groups_of)
     yield replace(sums, values=sums.values / 100)
+
+
+def _leading_terms(history: History) -> Mask:
+    """Each claim's first diagnosis, and its first drug."""
+    codes = history.codes
+    return _first_of_kinds(
+        history.term_offsets, codes.on_claims, codes.within(["ICD9", "ICD10"]) + 2 * codes.within(["NDC"])
+    )
+
+
+@compiled
+def _first_of_kinds(offsets: Int32s, code: Int32s, kind_bit: Int32s) -> Mask:
+    first = np.empty(len(code), np.bool_)
+    for claim in range(len(offsets) - 1):
+        seen = 0
+        for term in range(offsets[claim], offsets[claim + 1]):
+            first[term] = kind_bit[code[term]] & ~seen != 0
+            seen |= kind_bit[code[term]]
+    return first
 
 
 FAMILY = Family(CODE_LEAVES, compute, lambda what, scope: f"Cost of {scope.catalogue.label(what)}")

@@ -4,11 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from features.counting import Counts, code_counts, group_counts
+from features.counting import code_counts, group_counts
 from features.family import Block, Family
 from features.history import CODE_LEAVES
+from features.tally import Tally
 from features.view import Scope, View
-from runtime.arrays import Ints, run_starts
+from runtime.arrays import Floats, Ints
+from runtime.compiled import Int32s, compiled
 
 _STATISTICS = {
     "total": "Code days in all",
@@ -36,7 +38,6 @@ _SYSTEMS = {
     "CPTSECTION": "Kinds of service",
     "NDCPRODUCT": "Drugs",
 }
-_COUNT_BITS = 20
 
 
 def compute(view: View) -> Iterator[Block]:
@@ -45,23 +46,47 @@ def compute(view: View) -> Iterator[Block]:
     yield _summarise(view.shared(group_counts), view.code_map.grouper, view.code_map.systems)
 
 
-def _summarise(counts: Counts, system_of: Ints, systems: list[str]) -> Block:
-    days, width = counts.days[:, -1].astype(np.int64), max(len(systems), 1)
-    keys = (((counts.row.astype(np.int64) * width + system_of[counts.key]) << _COUNT_BITS) | days)[days > 0]
-    keys.sort()
-    values, starts = (
-        (keys & ((1 << _COUNT_BITS) - 1)).astype(np.float64),
-        np.flatnonzero(run_starts(keys >> _COUNT_BITS)),
+def _summarise(counts: Tally, system_of: Ints, systems: list[str]) -> Block:
+    statistics = _statistics(
+        counts.row, system_of.astype(np.int32).take(counts.key), counts.sums[:, -1].astype(np.int32), len(systems)
     )
-    sizes = np.diff(starts, append=len(keys))
-    total, squares = np.add.reduceat(values, starts), np.add.reduceat(values**2, starts)
-    median = (values[starts + (sizes - 1) // 2] + values[starts + sizes // 2]) / 2
-    deviation = np.sqrt(squares * sizes - total**2) / sizes
-    table = np.column_stack(
-        [total, sizes, values[starts], values[starts + sizes - 1], total / sizes, median, deviation]
-    )
-    row, system = np.divmod(keys[starts] >> _COUNT_BITS, width)
-    return Block(systems, [f"{name}/all" for name in _STATISTICS], row, system, table)
+    return Block(systems, [f"{name}/all" for name in _STATISTICS], *statistics)
+
+
+@compiled
+def _statistics(row: Int32s, system: Int32s, days: Int32s, systems: int) -> tuple[Ints, Ints, Floats]:
+    size = min(len(row), (row[-1] + 1) * systems) if len(row) else 0
+    rows, keys, table, found = np.empty(size, np.int32), np.empty(size, np.int32), np.empty((size, 7)), 0
+    # For the row in hand and each system, how many codes have each number of days.
+    codes_with = np.zeros((systems, (days.max() if len(row) else 0) + 1), np.int32)
+    sizes = np.zeros(systems, np.int64)
+    for line in range(len(row)):
+        if days[line]:
+            codes_with[system[line], days[line]] += 1
+            sizes[system[line]] += 1
+        if line + 1 < len(row) and row[line + 1] == row[line]:
+            continue
+        for key in range(systems):
+            codes, seen, count, least, total, squares, middles = sizes[key], 0, 0, 0, 0, 0, 0
+            if not codes:
+                continue
+            while seen < codes:
+                count += 1
+                these = codes_with[key, count]
+                codes_with[key, count] = 0
+                least = least if seen else count
+                middles += count * (
+                    int(seen <= (codes - 1) // 2 < seen + these) + int(seen <= codes // 2 < seen + these)
+                )
+                seen, total, squares = seen + these, total + these * count, squares + these * count * count
+            deviation = np.sqrt(squares * codes - total * total) / codes
+            for column, value in enumerate(
+                (1.0 * total, 1.0 * codes, 1.0 * least, 1.0 * count, total / codes, middles / 2, deviation)
+            ):
+                table[found, column] = value
+            rows[found], keys[found], sizes[key] = row[line], key, 0
+            found += 1
+    return rows[:found], keys[:found], table[:found]
 
 
 def label(what: str, scope: Scope) -> str:

@@ -5,20 +5,23 @@ from collections.abc import Iterator
 import numpy as np
 
 from features.family import Block, Family, window_sums
-from features.history import CODE_LEAVES
+from features.history import CODE_LEAVES, History
 from features.view import Scope, View
-from runtime.arrays import filled
+from runtime.arrays import Ints, filled
 
 
 def compute(view: View) -> Iterator[Block]:
-    history, codes = view.history, view.history.codes
-    supply = filled(history.claim_terms[0].field("day_supply"), 0)
-    terms = view.claim_terms.where(supply[view.claim_terms.source] > 0)
-    terms = terms.where(view.code_map.allowed[codes.index[terms.source]] & _dispensed(view)[codes.claim[terms.source]])
-    days = supply[terms.source].astype(np.float64)
+    history, code_map = view.history, view.code_map
+    supply = history.shared(_days_supplied)
+    terms, claim = view.claim_terms(supply > 0)
+    terms = terms.where(code_map.allowed[history.codes.index[terms.source]] & _dispensed(view)[claim])
+    code, days = history.codes.index[terms.source], supply[terms.source].astype(np.float64)
     yield window_sums(view, ["total"], terms.row, np.zeros_like(terms.row), terms.day, days)
-    term, group = view.code_map.groups_of.follow(codes.index[terms.source])
-    yield window_sums(view, view.code_map.whats, terms.row[term], group, terms.day[term], days[term])
+    yield window_sums(view, code_map.whats, terms.row, code, terms.day, days, code_map.groups_of)
+
+
+def _days_supplied(history: History) -> Ints:
+    return filled(history.claim_terms.field("day_supply"), 0)
 
 
 def _dispensed(view: View) -> np.ndarray:

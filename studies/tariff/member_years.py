@@ -94,9 +94,9 @@ def _claims(history: History, counted: Mask) -> tuple[Ints, Floats]:
 
 def _chronic(history: History, first: int, lookback_months: int) -> pa.Array:
     scope = Scope(("all",), (), lookback_months, catalogue=Catalogue(exclude=DEFAULT_EXCLUDE))
-    seen = View(history, np.arange(len(history)), np.full(len(history), first - 1), scope).code_days
+    seen = View(history, np.arange(len(history)), np.full(len(history), first - 1), scope).code_events
     chronic_code = np.fromiter(map(is_chronic, history.codes.systems, history.codes.codes), bool)
-    diagnosed = np.bincount(seen.row[chronic_code[seen.code]], minlength=len(history)) > 0
+    diagnosed = np.bincount(seen.row[chronic_code[seen.source]], minlength=len(history)) > 0
     # A newcomer has no diagnoses because nobody was looking, which is not the same as being well.
     watched = _months(history, int(add_months(np.array(first), -lookback_months)), first - 1) >= lookback_months / 2
     return pa.array(np.where(diagnosed, "yes", np.where(watched, "no", UNKNOWN)))
