@@ -42,6 +42,7 @@ from runtime.arrays import day_number, filled, whole
 from runtime.errors import InputError
 from runtime.parcels import Parcel, kept, map_batches, of_kind, unpack
 from runtime.progress import step
+from runtime.spark import session_settings
 from runtime.storage import whole_file, write_json, write_parquet
 from runtime.workspace import MANIFEST
 
@@ -206,4 +207,6 @@ def _write_rows(counted: DataFrame, vocabulary: pa.Array, folder: UPath, purpose
 
     for kind in kinds:
         (folder / kind).mkdir(parents=True)
-    map_batches(of_kind(counted, "names", *kinds), work).toArrow()
+    # The JVM would gather 64 MB of parcels in fresh memory before the worker saw the first.
+    with session_settings(counted.sparkSession, {"spark.sql.execution.arrow.maxBytesPerBatch": "1m"}):
+        map_batches(of_kind(counted, "names", *kinds), work).toArrow()

@@ -26,9 +26,9 @@ def visible(members: Ints, first_days: Ints, last_days: Ints, offsets: Ints, ser
     return Events(*_visible(members, first_days, last_days, offsets, served, known_on))
 
 
-def terms_on(claims: Events, offsets: Ints, wanted: Mask) -> tuple[Events, Ints]:
-    """The wanted ones of these claims' terms, and the claim of each."""
-    source, row, day, claim = _terms_on(claims.source, claims.row, claims.day, offsets, wanted)
+def terms_on(row_of_claim: Ints, served: Ints, terms: Ints, claim_of: Ints) -> tuple[Events, Ints]:
+    """Those of the terms whose claim has a row, and the claim of each."""
+    source, row, day, claim = _terms_on(row_of_claim, served, terms, claim_of)
     return Events(source, row, day), claim
 
 
@@ -69,14 +69,14 @@ def _visible(
 
 
 @compiled
-def _terms_on(claim: Int64s, row: Int32s, day: Int32s, offsets: Int32s, wanted: Flags) -> tuple[Ints, Ints, Ints, Ints]:
-    size = np.count_nonzero(wanted) + 1
+def _terms_on(row_of: Int32s, served: Int32s, terms: Int64s, claim_of: Int32s) -> tuple[Ints, Ints, Ints, Ints]:
+    size = len(terms)
     sources, rows, days = np.empty(size, np.int64), np.empty(size, np.int32), np.empty(size, np.int32)
     claims, found = np.empty(size, np.int64), 0
-    for at in range(len(claim)):
-        for term in range(offsets[claim[at]], offsets[claim[at] + 1]):
-            sources[found], rows[found], days[found], claims[found] = term, row[at], day[at], claim[at]
-            found += wanted[term]
+    for term in terms:
+        claim = claim_of[term]
+        sources[found], rows[found], days[found], claims[found] = term, row_of[claim], served[claim], claim
+        found += row_of[claim] >= 0
     return sources[:found], rows[:found], days[:found], claims[:found]
 
 

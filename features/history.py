@@ -16,9 +16,8 @@ from runtime.arrays import (
     Floats,
     Ints,
     Mask,
-    filled,
-    fingerprint,
     encoded,
+    filled,
     flatten,
     last_bytes,
     month_number,
@@ -161,13 +160,15 @@ class History(Sharing):
         negative = np.flatnonzero(cents < 0)
         ids = self.claims.field("resource_id")
         # Ids are dear to compare, so a sieve on their last bytes goes first.
-        slots = last_bytes(ids) * _SCATTER >> np.uint64(64 - _SIEVE_BITS)
+        slots = (last_bytes(ids) + self.claim_member.view(np.uint64)) * _SCATTER >> np.uint64(64 - _SIEVE_BITS)
         sieve = np.zeros(1 << _SIEVE_BITS, bool)
         sieve[slots[negative]] = True
         rows = np.flatnonzero(sieve[slots.view(np.int64)])
-        rows = rows[filled(pc.is_in(ids.take(rows), ids.take(negative).drop_null()), False)]
-        _, line = np.unique(fingerprint(self.claim_member[rows], ids.take(rows)), return_inverse=True)
-        return rows, line, cents[rows]
+        name = filled(ids.take(rows).dictionary_encode().indices, -1)
+        rows, name = rows[name >= 0], name[name >= 0]
+        line = filled(pa.array(self.claim_member[rows] * len(rows) + name).dictionary_encode().indices, 0)
+        reversible = (np.bincount(line, cents[rows] < 0) > 0)[line]
+        return rows[reversible], line[reversible], cents[rows[reversible]]
 
     @cached_property
     def claim_terms(self) -> pa.StructArray:
@@ -177,6 +178,10 @@ class History(Sharing):
     def term_offsets(self) -> Ints:
         """Where each claim's terms start in `claim_terms`."""
         return offsets_of(self.claims.field("terms"))
+
+    @cached_property
+    def claim_of_term(self) -> Ints:
+        return np.repeat(np.arange(len(self.served), dtype=np.int32), np.diff(self.term_offsets))
 
     @cached_property
     def own_terms(self) -> pa.StructArray:

@@ -81,7 +81,7 @@ def _items(history: History, scope: Scope, wanted: Sequence[str]) -> tuple[pa.Ta
     ndcs = np.flatnonzero(codes.within(["NDC"]))
     drugs = [describe_drug(codes.codes[at], scope.catalogue) for at in ndcs]
     terms = np.flatnonzero(codes.within(["NDC"])[codes.on_claims])
-    fill = np.searchsorted(history.term_offsets, terms, "right") - 1
+    fill = history.claim_of_term[terms]
     first = run_starts(fill)
     drug = np.full(claims, -1)
     drug[fill[first]] = np.searchsorted(ndcs, codes.index[terms[first]])

@@ -50,11 +50,11 @@ def compute_features(view: View, dtype: type = np.float32) -> Features:
         np.flatnonzero(_count_values(each.row, each.key, each.values, len(each.whats), sizes)) for _, each in blocks
     ]
     offsets = np.concatenate([[0], np.cumsum(sizes)])
-    if offsets[-1] > np.iinfo(np.int32).max:
+    if offsets[-1] >= np.iinfo(np.int32).max:
         raise OverflowError("a batch of records has too many feature values")
     columns, values, ends = (
-        np.empty(offsets[-1], np.int32),
-        np.empty(offsets[-1], np.float32),
+        np.empty(offsets[-1] + 1, np.int32),
+        np.empty(offsets[-1] + 1, np.float32),
         offsets[:-1].astype(np.int32),
     )
     exact, names, width = np.empty(len(values) if dtype is np.float64 else 0), [], 0
@@ -65,7 +65,7 @@ def compute_features(view: View, dtype: type = np.float32) -> Features:
         names.append(_names(family, block, keys))
         width += len(names[-1])
     matrix = sparse.csr_array(
-        (exact if dtype is np.float64 else values, columns, offsets.astype(np.int32)), (len(view), width)
+        ((exact if dtype is np.float64 else values)[:-1], columns[:-1], offsets.astype(np.int32)), (len(view), width)
     )
     return Features(pa.concat_arrays(names), matrix)
 
@@ -100,16 +100,18 @@ def _place_values(
     values: FilledFloat32s,
     exact: FilledFloat64s,
 ) -> None:
-    """`exact` is empty, unless the values are also wanted unrounded."""
+    """The last place is a spare, for the zeros. `exact` is empty, unless the values are also wanted unrounded."""
+    spare = len(values) - 1
     for line in range(len(row)):
         end, column = ends[row[line]], first_column[key[line]]
         for window in range(block.shape[1]):
             value = np.float32(block[line, window])
-            if value != 0:
-                columns[end], values[end] = column + window, value
-                if len(exact):
-                    exact[end] = block[line, window]
-                end += 1
+            # A branch here would be mispredicted half the time.
+            at = np.uint32(end if value != 0 else spare)
+            columns[at], values[at] = column + window, value
+            if len(exact):
+                exact[at] = block[line, window]
+            end += value != 0
         ends[row[line]] = end
 
 

@@ -9,6 +9,8 @@ from features.links import Links
 from runtime.arrays import Floats, Ints
 from runtime.compiled import Float64s, Int32s, Int32Table, compiled
 
+_NEVER = -(2**31)
+
 
 @dataclass(frozen=True)
 class Tally:
@@ -51,37 +53,35 @@ def _tally(
     weights: Float64s,
     once_a_day: bool,
 ) -> tuple[Ints, Ints, Floats, Ints]:
-    last_row, lines = np.full(keys, -1, np.int32), 0
+    # An unsigned index is not tested for counting from the end, which is quicker.
+    at, windows, most = np.uint32, starts.shape[1], 0
+    for each in source:
+        most += offsets[at(each + 1)] - offsets[at(each)]
+    most = min(most, keys * len(starts))
+    line_row, line_key = np.empty(most, np.int32), np.empty(most + 1, np.int32)
+    sums, last_day, lines, first_line = np.empty((most, windows + 1)), np.empty(most, np.int32), 0, 0
+    # For the row in hand, by key.
+    so_far, latest = np.zeros((keys, windows + 1)), np.full(keys, _NEVER, np.int32)
     for event in range(len(row)):
-        if event and (
-            row[event] < row[event - 1] or (once_a_day and row[event] == row[event - 1] and day[event] < day[event - 1])
-        ):
-            raise ValueError("events are out of order")
-        for link in range(offsets[source[event]], offsets[source[event] + 1]):
-            lines += last_row[targets[link]] != row[event]
-            last_row[targets[link]] = row[event]
-
-    windows = starts.shape[1]
-    line_row, line_key = np.empty(lines, np.int32), np.empty(lines, np.int32)
-    sums, last_day = np.zeros((lines, windows + 1)), np.full(lines, -(2**31), np.int32)
-    line_of, lines, first_line = np.full(keys, -1, np.int32), 0, 0
-    for event in range(len(row)):
-        member, today = row[event], day[event]
-        if event and member != row[event - 1]:
-            first_line = lines
-        window = 0
+        member, today, window = at(row[event]), day[event], 0
         for each in range(windows):
             window += today < starts[member, each]
-        for link in range(offsets[source[event]], offsets[source[event] + 1]):
-            key = targets[link]
-            new = line_of[key] < first_line
-            line = lines if new else line_of[key]
-            lines += new
-            line_of[key], line_row[line], line_key[line] = line, member, key
-            sums[line, window] += (last_day[line] != today) if once_a_day else weights[event]
-            last_day[line] = max(last_day[line], today)
-    # The windows are nested, so each is the one before it and a little more.
-    for line in range(lines):
-        for window in range(windows):
-            sums[line, window + 1] += sums[line, window]
-    return line_row, line_key, sums, last_day
+        for link in range(at(offsets[at(source[event])]), at(offsets[at(source[event] + 1)])):
+            key = at(targets[link])
+            before, line_key[at(lines)] = latest[key], key
+            lines += before == _NEVER
+            so_far[key, at(window)] += (before != today) if once_a_day else weights[event]
+            latest[key] = max(before, today)
+        if event + 1 < len(row) and row[event + 1] <= member:
+            if row[event + 1] < member or (once_a_day and day[event + 1] < today):
+                raise ValueError("events are out of order")
+            continue
+        for line in range(at(first_line), at(lines)):
+            key, total = at(line_key[line]), 0.0
+            # The windows are nested, so each is the one before it and a little more.
+            for each in range(windows + 1):
+                total += so_far[key, each]
+                sums[line, each], so_far[key, each] = total, 0
+            line_row[line], last_day[line], latest[key] = member, latest[key], _NEVER
+        first_line = lines
+    return line_row[:lines], line_key[:lines], sums[:lines], last_day[:lines]

@@ -10,7 +10,7 @@ from features.catalogue import Catalogue, CodeMap
 from features.events import Events, codes_by_day, terms_on, visible
 from features.history import History, Sharing
 from ldm.coverage import OPEN_END
-from runtime.arrays import Ints, Mask, add_months, filled, offsets_of
+from runtime.arrays import Ints, add_months, filled, offsets_of
 
 _FOREVER_MONTHS = 2_400
 
@@ -67,9 +67,16 @@ class View(Sharing):
         stands[rows[undone[line]]] = False
         return self.claims.where(stands[self.claims.source])
 
-    def claim_terms(self, wanted: Mask) -> tuple[Events, Ints]:
-        """Of the history's terms on claims, the wanted ones that are on standing claims, and the claim of each."""
-        return terms_on(self.standing_claims, self.history.term_offsets, wanted)
+    @cached_property
+    def row_of_claim(self) -> Ints:
+        """For each of the history's claims, its row if it stands, or else -1."""
+        row = np.full(len(self.history.served), -1, np.int32)
+        row[self.standing_claims.source] = self.standing_claims.row
+        return row
+
+    def claim_terms(self, wanted: Ints) -> tuple[Events, Ints]:
+        """Those of the history's terms that are on standing claims, and the claim of each. `wanted` ascend."""
+        return terms_on(self.row_of_claim, self.history.served, wanted, self.history.claim_of_term)
 
     @cached_property
     def own_terms(self) -> Events:

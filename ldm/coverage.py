@@ -48,7 +48,8 @@ def resolve_spans(member: Ints, start: Ints, end: Ints) -> Segments:
     order = np.argsort(member_day(member, start), kind="stable")
     opens = member_day(member, start)[order]
     closes = member_day(member, np.minimum(end, OPEN_END) + 1)[order]
-    edges = np.unique(np.concatenate([opens, closes]))
+    edges = np.sort(np.concatenate([opens, closes]))
+    edges = edges[run_starts(edges)]
     first = np.searchsorted(edges, opens)
     widths = np.maximum(np.searchsorted(edges, closes) - first, 0)
     winner = np.full(len(edges), -1)

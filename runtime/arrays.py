@@ -148,6 +148,12 @@ def ranges(starts: Ints, lengths: Ints) -> Ints:
     return np.repeat(starts - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())
 
 
+def renumbered(keys: Ints) -> tuple[Ints, Ints]:
+    """`np.unique` with its inverse, and no sort, for keys from 0 to a modest limit."""
+    used = np.bincount(keys) > 0
+    return np.flatnonzero(used), (np.cumsum(used) - 1).take(keys)
+
+
 def run_starts(*keys: NDArray[Any]) -> Mask:
     """True where sorted keys differ from the row before."""
     starts = np.zeros(len(keys[0]), bool)

@@ -1,4 +1,4 @@
-"""Spark's parent of Python workers, with the kernels already imported and compiled, so that a new worker starts at once."""
+"""Spark's parent of Python workers, with the kernels imported and compiled, so that a new worker starts at once."""
 
 import gc
 import importlib

@@ -12,7 +12,8 @@ from scipy.special import stdtrit
 from features.family import Block, Family, window_sums
 from features.history import CODE_LEAVES, History
 from features.view import Scope, View
-from runtime.arrays import Floats, Ints, Mask, encoded, filled, per_distinct, position_among, run_ends, run_starts
+from ldm.coverage import member_day
+from runtime.arrays import Floats, Ints, Mask, encoded, filled, position_among, renumbered, run_ends, run_starts
 
 JUDGEMENTS = ("high", "low", "abnormal", "normal")
 TRENDS = ("rising", "falling", "flat")
@@ -61,9 +62,11 @@ def _read_results(history: History) -> _Results:
     }
     derived = np.select(list(by_range.values()), [JUDGEMENTS.index(name) for name in by_range], -1)
     flagged = position_among(terms.field("interpretation"), JUDGEMENTS, -1)
-    units = per_distinct(terms.field("units"), _unit_name, pa.string()).fill_null("").dictionary_encode()
+    written = encoded(terms.field("units"))
+    units = pa.array([*map(_unit_name, written.dictionary.to_pylist()), ""]).dictionary_encode()
+    unit = filled(units.indices, 0).take(filled(written.indices, -1))
     judgement = np.where(flagged >= 0, flagged, derived)
-    return _Results(judgement, np.where(exact, value, np.nan), filled(units.indices, 0), units.dictionary.to_pylist())
+    return _Results(judgement, np.where(exact, value, np.nan), unit, units.dictionary.to_pylist())
 
 
 def _unit_name(unit: str) -> str:
@@ -75,9 +78,9 @@ def compute(view: View) -> Iterator[Block]:
     results, terms = history.shared(_read_results), view.own_terms
     code = codes.own[terms.source]
     keep = (codes.within(["LOINC", "LAB"]) & view.code_map.allowed)[code]
-    tests, test = np.unique(code[keep], return_inverse=True)
+    tests, test = renumbered(code[keep])
     terms, names = terms.where(keep), codes.whats.take(tests).to_pylist()
-    order = np.lexsort([terms.day, terms.row.astype(np.int64) * len(names) + test])
+    order = np.argsort(member_day(terms.row.astype(np.int64) * len(names) + test, terms.day), kind="stable")
     source, row, test, day = terms.source[order], terms.row[order], test[order], terms.day[order]
 
     judgement = results.judgement[source]
@@ -97,7 +100,7 @@ def compute(view: View) -> Iterator[Block]:
     )
     last = np.flatnonzero(run_ends(row, test))
     # The unit is part of the name, so a column never mixes mg/dL with mmol/L.
-    kinds, kind = np.unique(test[last] * len(results.units) + unit[last], return_inverse=True)
+    kinds, kind = renumbered(test[last] * len(results.units) + unit[last])
     whats = [
         f"{names[at // len(results.units)]}/last_{results.units[at % len(results.units)]}" for at in kinds.tolist()
     ]

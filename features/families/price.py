@@ -7,7 +7,7 @@ import numpy as np
 from features.family import Block, Family, per_member
 from features.history import CODE_LEAVES, History
 from features.view import View
-from runtime.arrays import Floats, Mask, add_months, position_among
+from runtime.arrays import Floats, Ints, add_months, position_among
 
 # Roughly what each level of an established patient's visit is paid, against the third.
 RELATIVE_FEES = {"CPT/99212": 0.62, "CPT/99213": 1.0, "CPT/99214": 1.41, "CPT/99215": 1.98}
@@ -18,14 +18,14 @@ def _relative_fees(history: History) -> Floats:
     return np.array([*RELATIVE_FEES.values(), 0.0])[position_among(history.codes.whats, list(RELATIVE_FEES), -1)]
 
 
-def _is_visit(history: History) -> Mask:
-    return (history.shared(_relative_fees) > 0).take(history.codes.on_claims)
+def _visits(history: History) -> Ints:
+    return np.flatnonzero((history.shared(_relative_fees) > 0).take(history.codes.on_claims))
 
 
 def visit_fees(view: View) -> tuple[Floats, Floats]:
     """For each member, the charged visits, and the sum of the logs of their fees as for a third-level visit."""
     history = view.history
-    terms, claim = view.claim_terms(history.shared(_is_visit))
+    terms, claim = view.claim_terms(history.shared(_visits))
     code, dollars = history.codes.index[terms.source], history.cents[claim] / 100
     first_day = add_months(view.slice_days + 1, -view.scope.months(_WINDOW))
     charged = view.code_map.allowed[code] & (dollars > 0) & (terms.day >= first_day[terms.row])

@@ -105,7 +105,8 @@ def _after_hierarchies(has: Mask) -> Mask:
 def _disease_score(has: Mask, aged: Mask) -> Floats:
     interactions = [_any_of(has, first) & _any_of(has, second) for first, second in _INTERACTIONS.values()]
     count = np.minimum(has.sum(axis=0), _MOST_COUNTED)
-    term, row = np.nonzero(np.vstack([has, interactions, count == np.arange(1, _MOST_COUNTED + 1)[:, None]]))
+    terms = np.vstack([has, interactions, count == np.arange(1, _MOST_COUNTED + 1)[:, None]])
+    term, row = np.divmod(np.flatnonzero(terms), max(len(aged), 1))
     return np.bincount(row, _disease_weights()[aged[row].astype(np.int8), term], len(aged)).astype(np.float64)
 
 

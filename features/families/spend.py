@@ -9,7 +9,7 @@ from features.counting import FINE_GROUPERS
 from features.family import Block, Family, window_sums
 from features.history import CODE_LEAVES, History
 from features.view import View
-from runtime.arrays import Mask
+from runtime.arrays import Ints
 from runtime.compiled import Int32s, compiled
 
 
@@ -21,23 +21,23 @@ def compute(view: View) -> Iterator[Block]:
     yield replace(sums, values=sums.values / 100)
 
 
-def _leading_terms(history: History) -> Mask:
+def _leading_terms(history: History) -> Ints:
     """Each claim's first diagnosis, and its first drug."""
     codes = history.codes
     return _first_of_kinds(
-        history.term_offsets, codes.on_claims, codes.within(["ICD9", "ICD10"]) + 2 * codes.within(["NDC"])
+        history.claim_of_term, codes.on_claims, codes.within(["ICD9", "ICD10"]) + 2 * codes.within(["NDC"])
     )
 
 
 @compiled
-def _first_of_kinds(offsets: Int32s, code: Int32s, kind_bit: Int32s) -> Mask:
-    first = np.empty(len(code), np.bool_)
-    for claim in range(len(offsets) - 1):
-        seen = 0
-        for term in range(offsets[claim], offsets[claim + 1]):
-            first[term] = kind_bit[code[term]] & ~seen != 0
-            seen |= kind_bit[code[term]]
-    return first
+def _first_of_kinds(claim: Int32s, code: Int32s, kind_bit: Int32s) -> Ints:
+    first, found, seen = np.empty(len(code), np.int64), 0, 0
+    for term in range(len(code)):
+        seen *= claim[term] == claim[term - 1]
+        first[found] = term
+        found += kind_bit[code[term]] & ~seen != 0
+        seen |= kind_bit[code[term]]
+    return first[:found]
 
 
 FAMILY = Family(CODE_LEAVES, compute, lambda what, scope: f"Cost of {scope.catalogue.label(what)}")

@@ -12,23 +12,24 @@ from runtime.arrays import Ints, filled
 
 def compute(view: View) -> Iterator[Block]:
     history, code_map = view.history, view.code_map
-    supply = history.shared(_days_supplied)
-    terms, claim = view.claim_terms(supply > 0)
+    supply, supplied = history.shared(_days_supplied)
+    terms, claim = view.claim_terms(supplied)
     terms = terms.where(code_map.allowed[history.codes.index[terms.source]] & _dispensed(view)[claim])
     code, days = history.codes.index[terms.source], supply[terms.source].astype(np.float64)
     yield window_sums(view, ["total"], terms.row, np.zeros_like(terms.row), terms.day, days)
     yield window_sums(view, code_map.whats, terms.row, code, terms.day, days, code_map.groups_of)
 
 
-def _days_supplied(history: History) -> Ints:
-    return filled(history.claim_terms.field("day_supply"), 0)
+def _days_supplied(history: History) -> tuple[Ints, Ints]:
+    """Each term's days, and the terms that have any."""
+    supply = filled(history.claim_terms.field("day_supply"), 0)
+    return supply, np.flatnonzero(supply > 0)
 
 
 def _dispensed(view: View) -> np.ndarray:
     """A fill that was adjusted or rebilled has several rows and was handed over once: its last charge counts."""
     rows, line, cents = view.history.reversible
-    dispensed = np.zeros(len(view.history.served), bool)
-    dispensed[view.standing_claims.source] = True
+    dispensed = view.row_of_claim >= 0
     charges = np.flatnonzero(dispensed[rows] & (cents >= 0))[::-1]
     dispensed[rows] = False
     dispensed[rows[charges[np.unique(line[charges], return_index=True)[1]]]] = True
