@@ -49,40 +49,47 @@ from runtime.workspace import MANIFEST
 
 def count_features(batches: Iterable[pa.RecordBatch], request: Request) -> Iterator[Parcel]:
     """For each batch its names and then its rows; at the end, what the driver needs, summed over the task."""
-    sums, leaves = defaultdict(list), leaves_for(request.scope)
+    sums = defaultdict[str, list[pa.Table]](list)
     for batch in batches:
-        history = History(batch, request.scope.cost_basis)
-        days = (day_number(request.history_start), day_number(request.known_by))
-        for kind, table in payments_of(history, *days, request.scope.enrolled_on_day).items():
-            sums[kind].append(table)
-        for purpose, schedule in request.schedules.items():
-            has_target = purpose in ("train", "second")
-            cohort = select_cohort(history, schedule, day_number(request.outcomes_by) if has_target else None)
-            if purpose == "train":
-                held_out = cohort.members[filled(pc.not_equal(cohort.rows["split"], "train"), False)]
-            if purpose == "second":
-                trained_on = filled(pc.and_(pc.equal(cohort.rows["split"], "train"), cohort.rows["renewed"]), False)
-                cohort = cohort.only(trained_on & ~np.isin(cohort.members, held_out))
-            if purpose in ("train", "quote"):
-                yield Parcel(f"{purpose}_census", cohort.census)
-            sums[f"{purpose} groups"].append(cohort.groups)
-            rows_by_group = cohort.rows.group_by("group_id", use_threads=False).aggregate([([], "count_all")])
-            sums[f"{purpose} rows"].append(rows_by_group.select(["group_id", "count_all"]))
-            for positions, view in views(history, cohort.members, cohort.slice_days, request.scope_of(purpose)):
-                features, rows = compute_features(view), cohort.rows.take(positions)
-                if "price" in request.scope.families:
-                    visits, log_fees = view.shared(visit_fees)
-                    rows = rows.append_column("visits", [visits]).append_column("log_fees", [log_fees])
-                if purpose == "train":
-                    fitted = filled(pc.equal(rows["split"], "train"), False)
-                    sums["prevalence"].append(members_by_feature(features, fitted))
-                yield from with_own_columns(purpose, rows, features)
-        if request.scope.catalogue.groupers and "claims.terms.code" in leaves:
-            sums["mapped"].append(mapped_codes(history, request.scope.catalogue))
-        if "terms.display" in leaves:
-            yield Parcel("described", described_codes(history))
+        yield from _count_batch(batch, request, sums)
+        # Or it would be held while the next is read.
+        del batch
     yield from prevalence_parcels(sums.pop("prevalence", []))
     yield from (Parcel(kind, add_up(parts)) for kind, parts in sums.items())
+
+
+def _count_batch(batch: pa.RecordBatch, request: Request, sums: dict[str, list[pa.Table]]) -> Iterator[Parcel]:
+    leaves = leaves_for(request.scope)
+    history = History(batch, request.scope.cost_basis)
+    days = (day_number(request.history_start), day_number(request.known_by))
+    for kind, table in payments_of(history, *days, request.scope.enrolled_on_day).items():
+        sums[kind].append(table)
+    for purpose, schedule in request.schedules.items():
+        has_target = purpose in ("train", "second")
+        cohort = select_cohort(history, schedule, day_number(request.outcomes_by) if has_target else None)
+        if purpose == "train":
+            held_out = cohort.members[filled(pc.not_equal(cohort.rows["split"], "train"), False)]
+        if purpose == "second":
+            trained_on = filled(pc.and_(pc.equal(cohort.rows["split"], "train"), cohort.rows["renewed"]), False)
+            cohort = cohort.only(trained_on & ~np.isin(cohort.members, held_out))
+        if purpose in ("train", "quote"):
+            yield Parcel(f"{purpose}_census", cohort.census)
+        sums[f"{purpose} groups"].append(cohort.groups)
+        rows_by_group = cohort.rows.group_by("group_id", use_threads=False).aggregate([([], "count_all")])
+        sums[f"{purpose} rows"].append(rows_by_group.select(["group_id", "count_all"]))
+        for positions, view in views(history, cohort.members, cohort.slice_days, request.scope_of(purpose)):
+            features, rows = compute_features(view), cohort.rows.take(positions)
+            if "price" in request.scope.families:
+                visits, log_fees = view.shared(visit_fees)
+                rows = rows.append_column("visits", [visits]).append_column("log_fees", [log_fees])
+            if purpose == "train":
+                fitted = filled(pc.equal(rows["split"], "train"), False)
+                sums["prevalence"].append(members_by_feature(features, fitted))
+            yield from with_own_columns(purpose, rows, features)
+    if request.scope.catalogue.groupers and "claims.terms.code" in leaves:
+        sums["mapped"].append(mapped_codes(history, request.scope.catalogue))
+    if "terms.display" in leaves:
+        yield Parcel("described", described_codes(history))
 
 
 def build_matrices(

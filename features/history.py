@@ -1,22 +1,19 @@
 """A batch of records as flat arrays. Each part is unpacked when a family first asks for it."""
 
-from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
+from features.codes import Codes, number_codes
 from ldm.care_settings import CARE_SETTINGS
 from ldm.coverage import OPEN_END, Segments, resolve_spans
 from ldm.groups import UNGROUPED
 from runtime.arrays import (
     Floats,
     Ints,
-    Mask,
-    encoded,
     filled,
     flatten,
     last_bytes,
@@ -27,7 +24,6 @@ from runtime.arrays import (
     present,
     whole,
 )
-from runtime.compiled import FilledInt32s, Int32s, compiled
 
 Result = TypeVar("Result")
 
@@ -65,42 +61,6 @@ CODED_LEAVES = (
 """Text with few distinct values, which a history takes plain or as dictionaries."""
 
 _SIEVE_BITS, _SCATTER = 20, np.uint64(0x9E3779B97F4A7C15)
-
-
-@dataclass(frozen=True)
-class Codes:
-    """Every term of the batch, those on claims first, as an index into the distinct codes."""
-
-    system_names: list[str]
-    system: Ints
-    spellings: pa.Array
-    index: Ints
-    terms_on_claims: int
-
-    @property
-    def on_claims(self) -> Ints:
-        return self.index[: self.terms_on_claims]
-
-    @property
-    def own(self) -> Ints:
-        return self.index[self.terms_on_claims :]
-
-    @cached_property
-    def systems(self) -> list[str]:
-        return [self.system_names[at] for at in self.system.tolist()]
-
-    @cached_property
-    def codes(self) -> list[str]:
-        return self.spellings.to_pylist()
-
-    @cached_property
-    def whats(self) -> pa.Array:
-        return pc.binary_join_element_wise(
-            pa.array(self.system_names, pa.string()).take(self.system), self.spellings, "/"
-        )
-
-    def within(self, systems: Collection[str]) -> Mask:
-        return np.array([name in systems for name in self.system_names], bool)[self.system]
 
 
 class Sharing:
@@ -190,17 +150,7 @@ class History(Sharing):
 
     @cached_property
     def codes(self) -> Codes:
-        both = [self.claim_terms.field("code"), self.own_terms.field("code")]
-        (system, systems), (code, spellings) = (
-            _encode([terms.field(name) for terms in both]) for name in ("system", "code")
-        )
-        number = np.full(len(spellings) * len(systems), -1, np.int32)
-        index = np.empty(sum(map(len, both)), np.int32)
-        for part, its_index in enumerate(np.split(index, [len(both[0])])):
-            _number_pairs(*code[part], *system[part], len(systems), number, its_index)
-        used = np.flatnonzero(number >= 0)
-        spelling, system_of = np.divmod(used[np.argsort(number[used])], len(systems))
-        return Codes(systems.to_pylist(), system_of, spellings.take(spelling), index, len(both[0]))
+        return number_codes(self.claim_terms, self.own_terms)
 
     @cached_property
     def _coverage(self) -> tuple[Segments, Ints, list[str]]:
@@ -239,35 +189,3 @@ class History(Sharing):
         born_month, month = month_number(born), month_number(day)
         months = month - born_month - (day - month_start(month) < born - month_start(born_month))
         return np.where(born <= day, months // 12, np.nan)
-
-
-def _encode(parts: list[pa.Array]) -> tuple[list[tuple[Ints, Ints]], pa.Array]:
-    """Each part's indices into a dictionary of its own, with that dictionary as indices into all the distinct values.
-
-    A null is the empty string.
-    """
-    parts = [encoded(part) for part in parts]
-    dictionaries = [pa.concat_arrays([part.dictionary, pa.array([""])]) for part in parts]
-    values = pa.concat_arrays(dictionaries).dictionary_encode()
-    shared = np.split(filled(values.indices, 0), np.cumsum([len(own) for own in dictionaries])[:-1])
-    return [(filled(part.indices, -1), own) for part, own in zip(parts, shared, strict=True)], values.dictionary
-
-
-@compiled
-def _number_pairs(
-    code: Int32s,
-    spelling_of: Int32s,
-    system: Int32s,
-    system_of: Int32s,
-    systems: int,
-    number: FilledInt32s,
-    index: FilledInt32s,
-) -> None:
-    """Number each pair of spelling and system as it first appears, going on from those that `number` has."""
-    found = number.max() + 1
-    for term in range(len(index)):
-        pair = spelling_of[code[term]] * systems + system_of[system[term]]
-        if number[pair] < 0:
-            number[pair] = found
-            found += 1
-        index[term] = number[pair]

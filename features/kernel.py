@@ -1,32 +1,14 @@
 """A batch of records to a sparse block of features. Pure, and with no Python loop over rows."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
-from scipy import sparse
 
+from features.assembly import Features, assemble
 from features.families import FAMILIES
-from features.family import Block
 from features.history import BASE_LEAVES, History
 from features.view import Scope, View
-from runtime.arrays import Ints, Mask, occurrence
-from runtime.compiled import FilledFloat32s, FilledFloat64s, FilledInt32s, Float64Table, Int32s, compiled
-
-
-@dataclass(frozen=True)
-class Features:
-    """Columns are this batch's own: only the features that it has, in no fixed order."""
-
-    names: pa.Array
-    matrix: sparse.csr_array
-
-    def of_row(self, row: int) -> dict[str, float]:
-        entries = slice(self.matrix.indptr[row], self.matrix.indptr[row + 1])
-        names = self.names.take(self.matrix.indices[entries]).to_pylist()
-        return dict(sorted(zip(names, self.matrix.data[entries].tolist(), strict=True)))
+from runtime.arrays import Ints, occurrence
 
 
 def leaves_for(scope: Scope) -> list[str]:
@@ -45,74 +27,7 @@ def views(history: History, members: Ints, slice_days: Ints, scope: Scope) -> It
 
 def compute_features(view: View, dtype: type = np.float32) -> Features:
     blocks = [(name, block) for name in view.scope.families for block in FAMILIES[name].compute(view)]
-    sizes = np.zeros(len(view), np.int32)
-    used = [
-        np.flatnonzero(_count_values(each.row, each.key, each.values, len(each.whats), sizes)) for _, each in blocks
-    ]
-    offsets = np.concatenate([[0], np.cumsum(sizes)])
-    if offsets[-1] >= np.iinfo(np.int32).max:
-        raise OverflowError("a batch of records has too many feature values")
-    columns, values, ends = (
-        np.empty(offsets[-1] + 1, np.int32),
-        np.empty(offsets[-1] + 1, np.float32),
-        offsets[:-1].astype(np.int32),
-    )
-    exact, names, width = np.empty(len(values) if dtype is np.float64 else 0), [], 0
-    for (family, block), keys in zip(blocks, used, strict=True):
-        first_column = np.zeros(len(block.whats), np.int32)
-        first_column[keys] = width + np.arange(len(keys)) * len(block.windows)
-        _place_values(block.row, block.key, block.values, first_column, ends, columns, values, exact)
-        names.append(_names(family, block, keys))
-        width += len(names[-1])
-    matrix = sparse.csr_array(
-        ((exact if dtype is np.float64 else values)[:-1], columns[:-1], offsets.astype(np.int32)), (len(view), width)
-    )
-    return Features(pa.concat_arrays(names), matrix)
-
-
-def _names(family: str, block: Block, keys: Ints) -> pa.Array:
-    whats = pa.array(block.whats, pa.string()).take(np.repeat(keys, len(block.windows)))
-    windows = pa.array(block.windows, pa.string()).take(np.tile(np.arange(len(block.windows)), len(keys)))
-    return pc.binary_join_element_wise(family, whats, windows, "/")
-
-
-@compiled
-def _count_values(row: Int32s, key: Int32s, values: Float64Table, keys: int, sizes: FilledInt32s) -> Mask:
-    """Add each row's values other than zero to `sizes`, and return the keys that have any."""
-    used = np.zeros(keys, np.bool_)
-    for line in range(len(row)):
-        found = 0
-        for window in range(values.shape[1]):
-            found += np.float32(values[line, window]) != 0
-        sizes[row[line]] += found
-        used[key[line]] |= found > 0
-    return used
-
-
-@compiled
-def _place_values(
-    row: Int32s,
-    key: Int32s,
-    block: Float64Table,
-    first_column: Int32s,
-    ends: FilledInt32s,
-    columns: FilledInt32s,
-    values: FilledFloat32s,
-    exact: FilledFloat64s,
-) -> None:
-    """The last place is a spare, for the zeros. `exact` is empty, unless the values are also wanted unrounded."""
-    spare = len(values) - 1
-    for line in range(len(row)):
-        end, column = ends[row[line]], first_column[key[line]]
-        for window in range(block.shape[1]):
-            value = np.float32(block[line, window])
-            # A branch here would be mispredicted half the time.
-            at = np.uint32(end if value != 0 else spare)
-            columns[at], values[at] = column + window, value
-            if len(exact):
-                exact[at] = block[line, window]
-            end += value != 0
-        ends[row[line]] = end
+    return assemble(blocks, len(view), dtype)
 
 
 def label(name: str, scope: Scope) -> str:

@@ -13,8 +13,9 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from scipy import sparse
 
+from features.assembly import Features
 from features.experience import add_up
-from features.kernel import Features, label
+from features.kernel import label
 from features.settings import FeatureSettings
 from features.view import Scope
 from runtime.arrays import Floats, Ints, Mask, filled, whole

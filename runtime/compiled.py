@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, wraps
-from typing import Annotated, Any, ParamSpec, TypeVar, get_type_hints
+from typing import Annotated, Any, Literal, ParamSpec, TypeVar, get_type_hints
 
 import numpy as np
 
@@ -28,8 +28,14 @@ class _Array:
             return values
         return values.astype(self.dtype, order="C" if self.dimensions == 1 else "K", casting="same_kind", copy=False)
 
+    @property
+    def layout(self) -> Literal["C", "A"]:
+        """A table may be some of another's columns."""
+        return "C" if self.dimensions == 1 else "A"
 
-# What a loop only reads is converted to the type named. What it fills must already have it.
+
+# What a loop only reads is converted to the type named, so 32 bits are for days and for positions within a batch.
+# What it fills must already have the type.
 Int32s = Annotated[Ints, _Array("int32")]
 Int64s = Annotated[Ints, _Array("int64")]
 Float32s = Annotated[Floats, _Array("float32")]
@@ -74,7 +80,7 @@ def _compile(loop: Callable[..., Any], kinds: list[Any]) -> Callable[..., Any]:
     from numba import from_dtype, njit, types
 
     signature = tuple(
-        types.Array(from_dtype(np.dtype(kind.dtype)), kind.dimensions, "CA"[kind.dimensions - 1], not kind.written)
+        types.Array(from_dtype(np.dtype(kind.dtype)), kind.dimensions, kind.layout, not kind.written)
         if isinstance(kind, _Array)
         else from_dtype(np.dtype(kind))
         for kind in kinds
@@ -91,4 +97,4 @@ def _compile(loop: Callable[..., Any], kinds: list[Any]) -> Callable[..., Any]:
 
 @cache
 def _warn_of_no_cache() -> None:
-    warn("compiled code cannot be saved here, so each worker compiles it again. Set NUMBA_CACHE_DIR to a folder.")
+    warn("compiled code cannot be saved here, so each worker compiles it again. Give it a home it can write to.")

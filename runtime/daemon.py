@@ -6,13 +6,15 @@ import importlib
 from pyspark.daemon import manager
 
 from runtime.compiled import compile_all
+from runtime.parcels import forget_zip_importers
 
-_PRELOADED = ("features.building", "ldm.stages")
+_PRELOADED = ("features.building", "ldm.stages", "pyarrow.acero", "upath.implementations.local")
 
 if __name__ == "__main__":
     for library in _PRELOADED:
         importlib.import_module(library)
     compile_all()
+    forget_zip_importers()
     # Or every full collection in a worker walks, and so copies, all that was imported.
     gc.freeze()
     manager()

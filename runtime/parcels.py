@@ -61,13 +61,17 @@ def map_batches(
 
     def run(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         yield from work(batches)
-        # Before each task Spark has every cached zip importer read its archive's index again: half a second in
-        # all, up to Python 3.12. An importer that is dropped is made again if an import needs it.
-        for path, importer in list(sys.path_importer_cache.items()):
-            if isinstance(importer, zipimport.zipimporter):
-                del sys.path_importer_cache[path]
+        forget_zip_importers()
 
     return frame.mapInArrow(run, schema)
+
+
+def forget_zip_importers() -> None:
+    """Before each task Spark has every cached zip importer read its archive's index again: half a second in all, up
+    to Python 3.12. An importer that is dropped is made again if an import needs it."""
+    for path, importer in list(sys.path_importer_cache.items()):
+        if isinstance(importer, zipimport.zipimporter):
+            del sys.path_importer_cache[path]
 
 
 def map_tasks(

@@ -51,11 +51,16 @@ _LOCAL_DEFAULTS = {
     "spark.databricks.delta.snapshotPartitions": "1",
     "spark.sql.sources.parallelPartitionDiscovery.parallelism": "4",
 }
-_LAUNCH_DEFAULTS = {
-    "spark.driver.memory": "4g",
+_JAVA_OPTIONS = (
     # Throughput matters to a batch job, and pauses do not.
-    "spark.driver.defaultJavaOptions": "-XX:+UseParallelGC",
-}
+    "-XX:+UseParallelGC",
+    # Twenty times the usual. Loops over rows still get there at once, but a core is not spent optimising the planner.
+    "-XX:Tier4InvocationThreshold=100000",
+    "-XX:Tier4MinInvocationThreshold=12000",
+    "-XX:Tier4CompileThreshold=300000",
+    "-XX:Tier4BackEdgeThreshold=800000",
+)
+_LAUNCH_DEFAULTS = {"spark.driver.memory": "4g", "spark.driver.defaultJavaOptions": " ".join(_JAVA_OPTIONS)}
 _DELTA_EXTENSION = "io.delta.sql.DeltaSparkSessionExtension"
 
 

@@ -1,6 +1,7 @@
 from datetime import date, timedelta
 
 import numpy as np
+import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -10,6 +11,7 @@ from features.history import History
 from features.inspection import features_on
 from features.kernel import compute_features, views
 from features.view import Scope
+from ldm.schema import RECORD
 from runtime.arrays import day_number
 from tests.dumps import claim, load, span
 from tests.features.histories import PEOPLE, days, expected_features, fills, known, labs, medical_claims, spans
@@ -65,6 +67,24 @@ def test_each_row_is_cut_at_its_own_date(eligibility, claims, requests):
         found |= {position: features.of_row(row) for row, position in enumerate(positions)}
     for position, (member, day) in enumerate(requests):
         assert found[position] == pytest.approx(expected_features(eligibility, claims, PEOPLE[member], day, WINDOWS))
+
+
+@settings(max_examples=30)
+@given(spans(), medical_claims(), fills(), labs(), days)
+def test_codes_count_the_same_in_records_that_are_not_in_date_order(eligibility, claims, pharmacy, results, slice_date):
+    records = load(eligibility=eligibility, medical_claim=claims, pharmacy_claim=pharmacy, lab_result=results).records
+    backwards = [row | {name: row[name][::-1] for name in ("claims", "terms")} for row in records.to_pylist()]
+    found = features_on(pa.Table.from_pylist(backwards, records.schema), slice_date, EVERYTHING)
+    for person, expected in features_on(records, slice_date, EVERYTHING).items():
+        assert found[person] == pytest.approx(expected, rel=1e-12)
+
+
+def test_a_reversal_leaves_another_members_line_of_the_same_id():
+    rows = [claim(diagnosis_code_1="I10"), claim(diagnosis_code_1="I10", allowed=-100, paid="2023-08-01")]
+    (reversed_,) = load(medical_claim=rows).records.to_pylist()
+    charge_alone = reversed_ | {"MBR": "b", "claims": reversed_["claims"][:1]}
+    found = features_on(pa.Table.from_pylist([reversed_, charge_alone], RECORD), date(2023, 8, 31), BASIC)
+    assert ["count/ICD10/I10/3m" in found[person] for person in "ab"] == [False, True]
 
 
 def test_all_stops_at_the_lookback():

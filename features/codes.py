@@ -1,0 +1,94 @@
+"""The distinct codes of a batch of records, numbered."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from runtime.arrays import Ints, Mask, encoded, filled
+from runtime.compiled import FilledInt32s, Int32s, compiled
+
+
+@dataclass(frozen=True)
+class Codes:
+    """Every term of the batch, those on claims first, as an index into the distinct codes."""
+
+    system_names: list[str]
+    system: Ints
+    spellings: pa.Array
+    index: Ints
+    terms_on_claims: int
+
+    @property
+    def on_claims(self) -> Ints:
+        return self.index[: self.terms_on_claims]
+
+    @property
+    def own(self) -> Ints:
+        return self.index[self.terms_on_claims :]
+
+    @cached_property
+    def systems(self) -> list[str]:
+        return [self.system_names[at] for at in self.system.tolist()]
+
+    @cached_property
+    def codes(self) -> list[str]:
+        return self.spellings.to_pylist()
+
+    @cached_property
+    def whats(self) -> pa.Array:
+        return pc.binary_join_element_wise(
+            pa.array(self.system_names, pa.string()).take(self.system), self.spellings, "/"
+        )
+
+    def within(self, systems: Collection[str]) -> Mask:
+        return np.array([name in systems for name in self.system_names], bool)[self.system]
+
+
+def number_codes(on_claims: pa.StructArray, own: pa.StructArray) -> Codes:
+    both = [on_claims.field("code"), own.field("code")]
+    (system, systems), (code, spellings) = (
+        _encode([terms.field(name) for terms in both]) for name in ("system", "code")
+    )
+    number = np.full(len(spellings) * len(systems), -1, np.int32)
+    index = np.empty(sum(map(len, both)), np.int32)
+    for part, its_index in enumerate(np.split(index, [len(both[0])])):
+        _number_pairs(*code[part], *system[part], len(systems), number, its_index)
+    used = np.flatnonzero(number >= 0)
+    spelling, system_of = np.divmod(used[np.argsort(number[used])], len(systems))
+    return Codes(systems.to_pylist(), system_of, spellings.take(spelling), index, len(both[0]))
+
+
+def _encode(parts: list[pa.Array]) -> tuple[list[tuple[Ints, Ints]], pa.Array]:
+    """Each part's indices into a dictionary of its own, with that dictionary as indices into all the distinct values.
+
+    A null is the empty string.
+    """
+    parts = [encoded(part) for part in parts]
+    dictionaries = [pa.concat_arrays([part.dictionary, pa.array([""])]) for part in parts]
+    values = pa.concat_arrays(dictionaries).dictionary_encode()
+    shared = np.split(filled(values.indices, 0), np.cumsum([len(own) for own in dictionaries])[:-1])
+    return [(filled(part.indices, -1), own) for part, own in zip(parts, shared, strict=True)], values.dictionary
+
+
+@compiled
+def _number_pairs(
+    code: Int32s,
+    spelling_of: Int32s,
+    system: Int32s,
+    system_of: Int32s,
+    systems: int,
+    number: FilledInt32s,
+    index: FilledInt32s,
+) -> None:
+    """Number each pair of spelling and system as it first appears, going on from those that `number` has."""
+    found = number.max() + 1
+    for term in range(len(index)):
+        pair = spelling_of[code[term]] * systems + system_of[system[term]]
+        if number[pair] < 0:
+            number[pair] = found
+            found += 1
+        index[term] = number[pair]
