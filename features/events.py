@@ -110,7 +110,8 @@ def _merge(
             next_own += 1
         in_order &= before <= (row, day)
         before = (int(row), int(day))
-        for term in range(first, end):
-            codes[found], rows[found], days[found] = code_of[term], row, day
-            found += allowed[code_of[term]]
+        for term in range(np.uint32(first), np.uint32(end)):
+            code, at = code_of[term], np.uint32(found)
+            codes[at], rows[at], days[at] = code, row, day
+            found += allowed[np.uint32(code)]
     return codes[:found], rows[:found], days[:found], in_order

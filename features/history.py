@@ -88,7 +88,8 @@ class History(Sharing):
         return len(self.ids)
 
     def _cents(self, field: str) -> Floats:
-        return np.rint(filled(self.claims.field(field), 0.0).astype(np.float64) * 100)
+        cents = np.multiply(filled(self.claims.field(field), 0.0), 100, dtype=np.float64)
+        return np.rint(cents, out=cents)
 
     @cached_property
     def cents(self) -> Floats:

@@ -53,7 +53,6 @@ def _tally(
     weights: Float64s,
     once_a_day: bool,
 ) -> tuple[Ints, Ints, Floats, Ints]:
-    # An unsigned index is not tested for counting from the end, which is quicker.
     at, windows, most = np.uint32, starts.shape[1], 0
     for each in source:
         most += offsets[at(each + 1)] - offsets[at(each)]

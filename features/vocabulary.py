@@ -113,19 +113,20 @@ def _project(
     """A row is set out in full, with a bit for each column that it has. Reading the bits off orders it with no sort."""
     kept, columns, ends = np.empty(len(own), np.float32), np.empty(len(own), np.int32), np.zeros(len(offsets), np.int32)
     full_row, has, found = np.empty(width, np.float32), np.zeros(width // 64 + 1, np.uint64), 0
+    at, one = np.uint32, np.uint64(1)
     for row in range(len(offsets) - 1):
-        for entry in range(offsets[row], offsets[row + 1]):
-            column = column_of[own[entry]]
+        for entry in range(at(offsets[row]), at(offsets[row + 1])):
+            column = column_of[at(own[entry])]
             if column >= 0:
-                full_row[column] = values[entry]
-                has[column >> 6] |= np.uint64(1) << np.uint64(column & 63)
+                full_row[at(column)] = values[entry]
+                has[at(column >> 6)] |= one << np.uint64(column & 63)
         for word in range(len(has)):
             bits, has[word] = has[word], 0
             while bits:
-                rest = bits & (bits - np.uint64(1))
-                # The exponent of a power of two, as a double, says which bit it is.
-                column = 64 * word + (np.float64(bits ^ rest).view(np.int64) >> 52) - 1023
-                kept[found], columns[found], bits = full_row[column], column, rest
+                rest = bits & (bits - one)
+                # The exponent of a power of two, as a double, says which bit it is. The top bit is the sign.
+                place = at(64 * word + (np.float64(np.int64(bits ^ rest)).view(np.int64) >> 52 & 0x7FF) - 1023)
+                kept[at(found)], columns[at(found)], bits = full_row[place], place, rest
                 found += 1
         ends[row + 1] = found
     return kept[:found], columns[:found], ends

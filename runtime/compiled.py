@@ -54,7 +54,8 @@ _LOOPS: list[Callable[[], Any]] = []
 def compiled(loop: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """Compiled at its first call, for the one set of types that its annotations name, with every index checked.
 
-    It takes positional arguments, and may call no other function of ours.
+    It takes positional arguments, and may call no other function of ours. An unsigned index is quicker, since
+    it is not tested for counting from the end.
     """
     hints = get_type_hints(loop, include_extras=True)
     kinds = [getattr(hints[name], "__metadata__", [hints[name]])[0] for name in inspect.signature(loop).parameters]

@@ -30,6 +30,8 @@ _DEFAULTS = {
     "spark.ui.showConsoleProgress": "false",
     # A row is a patient's whole history, so Spark's batches of thousands of rows would be gigabytes.
     "spark.sql.parquet.columnarReaderBatchSize": "128",
+    # What is kept on the executors' disks is compressed already.
+    "spark.rdd.compress": "false",
     # A row for each quoted member comes to the driver.
     "spark.driver.maxResultSize": "4g",
     # Spark would wait ten minutes for the slots that train.workers needs.

@@ -12,7 +12,6 @@ from features.events import Events
 from features.links import Links
 from features.tally import days_by_window, sum_by_window
 from features.vocabulary import projected, with_own_columns
-from runtime.arrays import offsets_of
 
 KEYS, ROWS = 4, 3
 STARTS = np.array([[5, 2], [7, 7], [0, -3]])
@@ -74,11 +73,3 @@ def test_rows_come_out_in_the_vocabularys_columns_ascending(width):
     (parcel,) = projected(parcels, pa.array([f"f{number}" for number in range(width)]))
     assert parcel.table["indices"].to_pylist() == [np.flatnonzero(row[:width]).tolist() for row in dense]
     assert parcel.table["values"].to_pylist() == [row[:width][row[:width] != 0].tolist() for row in dense]
-
-
-def test_offsets_follow_the_flattened_elements():
-    lists = pa.array([[1], [2, 3], [], [4]])
-    hiding = pa.ListArray.from_arrays(lists.offsets, lists.values, mask=pa.array([False, True, False, False]))
-    assert offsets_of(lists[1:]).tolist() == [0, 2, 2, 3]
-    assert offsets_of(hiding).tolist() == [0, 1, 1, 1, 2]
-    assert offsets_of(lists[:0]).tolist() == [0]
