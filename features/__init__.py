@@ -1,6 +1,7 @@
 """Feature matrices built from patient records: cohorts, windows, families of features, and the vocabulary."""
 
-from features.matrix.stored import Matrix, read_matrix
+from features.matrix.folder import Matrix
+from features.matrix.stored import read_matrix
 from features.on_demand import build_matrix
 from features.settings import FeatureSettings, Periods
 

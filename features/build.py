@@ -28,8 +28,8 @@ from features.cohorts.slices import BuildPlan
 from features.families.price import visit_fees
 from features.matrix.code_usage import described_codes, descriptions, mapped_codes, mapped_shares
 from features.matrix.compute import compute_features, fields_for, views
+from features.matrix.folder import VOCABULARY
 from features.matrix.manifest import FeatureDefinition, MatrixManifest
-from features.matrix.stored import VOCABULARY
 from features.matrix.vocabulary import (
     FEW,
     OVERFLOW,

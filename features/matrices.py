@@ -1,5 +1,6 @@
 """Release 1's path for names that are now in `features.matrix.stored`."""
 
-from features.matrix.stored import Matrix, read_matrix
+from features.matrix.folder import Matrix
+from features.matrix.stored import read_matrix
 
 __all__ = ["Matrix", "read_matrix"]

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from features.cohorts.experience import require_cost_basis
 from features.matrix.compute import compute_features, fields_for, views
-from features.matrix.stored import Matrix
+from features.matrix.folder import Matrix
 from features.matrix.streaming import as_csr
 from features.matrix.vocabulary import (
     FEW,

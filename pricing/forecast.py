@@ -7,7 +7,8 @@ import pandas as pd
 from pydantic import TypeAdapter
 
 from features.cohorts.selection import require_groups
-from features.matrix.stored import Matrices, StreamedMatrix
+from features.matrix.folder import StreamedMatrix
+from features.matrix.stored import Matrices
 from pricing.actuarial.factors import NO_LOOKUP, Lookup, Steps
 from pricing.actuarial.fit_rate import fit_rating
 from pricing.actuarial.new_business import manual_rate_interval

@@ -7,7 +7,8 @@ from dataclasses import replace
 from pyspark.sql import SparkSession
 
 from features.cohorts.selection import require_groups
-from features.matrix.stored import Matrices, StreamedMatrix
+from features.matrix.folder import StreamedMatrix
+from features.matrix.stored import Matrices
 from training.components.drift_baseline import profile_of
 from training.gbm.distributed import DistributedTrainer
 from training.gbm.local import SAMPLE_ROWS, Trainer

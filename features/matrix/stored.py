@@ -1,53 +1,26 @@
-"""A build's stored matrices and tables, read back whole as SciPy CSR or left in their files for streaming."""
+"""The pricing build's stored matrices and tables, and the reader of any stored matrix."""
 
 import os
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
+from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
-import pyarrow.parquet as pq
-from pydantic import ValidationError
-from scipy import sparse
 from upath import UPath
 
+from features.matrix.folder import Matrix, MatrixFolder, parsed
 from features.matrix.manifest import FORMAT_VERSION, MatrixManifest
-from features.matrix.streaming import Part, Streamed, damaged, stack_blocks
+from features.matrix.task_matrices import TASK_MATRIX_NAMES, TASKS, open_task_matrices
 from features.settings import Periods
 from runtime.errors import InputError
-from runtime.storage import locate, open_bytes, read_json, read_parquet
+from runtime.storage import locate, read_json, read_parquet
 from runtime.workspace import MANIFEST, Workspace
 
 MATRIX_NAMES = ("train", "second", "quote", "reference")
-VOCABULARY = "vocabulary.parquet"
 EARLIER = "earlier"
 FOR_CHAMPION = "champion"
 
 
 @dataclass(frozen=True)
-class Matrix:
-    """A feature matrix in memory, with its columns' names and its rows' details."""
-
-    values: sparse.csr_matrix
-    names: list[str]
-    """The feature name of each column of `values`."""
-    rows: pd.DataFrame
-    """The details of each row of `values`: ids, slice date, and for training the split and target."""
-
-
-@dataclass(frozen=True)
-class StreamedMatrix:
-    """A feature matrix whose rows' details are in memory, and whose values are left in their files."""
-
-    values: Streamed
-    rows: pd.DataFrame
-
-
-@dataclass(frozen=True)
-class Matrices:
+class Matrices(MatrixFolder):
     """The matrices and tables that one build wrote.
 
     A matrix name is `train`, `second`, `quote` or `reference`.
@@ -56,13 +29,12 @@ class Matrices:
     folder: UPath
     manifest: MatrixManifest
 
+    order = ("group_id", "member_id")
+    written_by = "build-features"
+
     @property
     def periods(self) -> Periods:
         return self.manifest.meaning.periods
-
-    @cached_property
-    def vocabulary(self) -> pa.Table:
-        return read_parquet(self.folder / VOCABULARY)
 
     def vocabulary_id(self) -> str:
         """Compute the vocabulary's id from its file, in case that is not the one the manifest was written with."""
@@ -84,7 +56,9 @@ class Matrices:
 
     def _within(self, name: str) -> "Matrices | None":
         folder = self.folder / name
-        return Matrices(folder, _parsed(read_json(folder / MANIFEST), folder)) if folder.exists() else None
+        return (
+            Matrices(folder, parsed(MatrixManifest, read_json(folder / MANIFEST), folder)) if folder.exists() else None
+        )
 
     def groups(self, matrix_name: str) -> pd.DataFrame:
         """Read the figures of a matrix's groups or, for `due`, the list of the groups that are due for renewal."""
@@ -104,64 +78,8 @@ class Matrices:
         stored = self.manifest.format_version > 1
         return read_parquet(self.folder / "group_months.parquet").to_pandas() if stored else None
 
-    def files(self, matrix_name: str) -> list[UPath]:
-        return [part.file for part in self.values(matrix_name).parts]
-
-    def values(self, matrix_name: str) -> Streamed:
-        """Open a matrix's values for streaming, in the order of its files, and check its row count by the manifest."""
-        parts, found, written = [], 0, self.manifest.rows.get(matrix_name, 0)
-        for file in sorted((self.folder / matrix_name).glob("*.parquet"), key=str):
-            rows, values = _size_of(file)
-            parts.append(Part(file, np.arange(found, found + rows), values))
-            found += rows
-        if found != written:
-            raise InputError(
-                f"{self.folder / matrix_name} holds {found:,} rows, and {written:,} were written. "
-                "Rerun `claimsmith build-features`."
-            )
-        return Streamed(parts, found, len(self.vocabulary))
-
-    def streamed(self, matrix_name: str) -> StreamedMatrix:
-        """Read the details of a matrix's rows, in order of group and member, and leave its values in their files."""
-        values = self.values(matrix_name)
-        if not values.parts:
-            return StreamedMatrix(values, pd.DataFrame())
-        details = pa.concat_tables(_details(part.file) for part in values.parts)
-        # One fixed order, so that how Spark happened to divide the work cannot move a model.
-        order = pc.sort_indices(details, [("group_id", "ascending"), ("member_id", "ascending")]).to_numpy()
-        place = np.argsort(order)
-        parts = [replace(part, places=place[part.places]) for part in values.parts]
-        return StreamedMatrix(replace(values, parts=parts), details.take(order).to_pandas())
-
-    def matrix(self, matrix_name: str) -> Matrix:
-        """Read a whole matrix into memory, in order of group and member."""
-        stored, names = self.streamed(matrix_name), self.vocabulary["name"].to_pylist()
-        return Matrix(stack_blocks(stored.values.blocks(), len(names)), names, stored.rows)
-
-
-def _size_of(file: UPath) -> tuple[int, int]:
-    """Count a file's rows, and its values other than zero, from its Parquet metadata."""
-    with open_bytes(file) as stream:
-        try:
-            metadata = pq.read_metadata(stream)
-        except pa.ArrowException:
-            raise damaged(file) from None
-    groups = map(metadata.row_group, range(metadata.num_row_groups))
-    chunks = (group.column(number) for group in groups for number in range(group.num_columns))
-    return metadata.num_rows, sum(chunk.num_values for chunk in chunks if chunk.path_in_schema.startswith("values."))
-
-
-def _details(file: UPath) -> pa.Table:
-    with open_bytes(file) as stream:
-        stored = pq.ParquetFile(stream)
-        return stored.read([name for name in stored.schema_arrow.names if name not in ("indices", "values")])
-
-
-def _parsed(manifest: dict[str, Any], folder: UPath) -> MatrixManifest:
-    try:
-        return MatrixManifest.model_validate(manifest)
-    except ValidationError:
-        raise damaged(folder / MANIFEST) from None
+    def written_rows(self, matrix_name: str) -> int:
+        return self.manifest.rows.get(matrix_name, 0)
 
 
 def folders_with_member_ids(workspace: Workspace) -> list[str]:
@@ -172,12 +90,29 @@ def folders_with_member_ids(workspace: Workspace) -> list[str]:
 
 def open_matrices(workspace: Workspace) -> Matrices:
     manifest = workspace.manifest("matrices", written_by="build-features", newest_format=FORMAT_VERSION)
-    return Matrices(workspace / "matrices", _parsed(manifest, workspace / "matrices"))
+    return Matrices(workspace / "matrices", parsed(MatrixManifest, manifest, workspace / "matrices"))
 
 
 def read_matrix(path: str | os.PathLike[str] | UPath) -> Matrix:
-    """Read `WORKSPACE/matrices/train` or `WORKSPACE/matrices/quote`, in order of group and member."""
+    """Read `WORKSPACE/matrices/train` or `quote`, or `WORKSPACE/tasks/NAME/matrices/train`, `recent` or `score`.
+
+    The first two come in order of group and member, and a task's in order of member and slice date.
+    """
     folder = locate(path)
-    if folder.name not in ("train", "quote") or folder.parent.name != "matrices":
-        raise InputError(f"{folder}: expected a workspace's matrices/train or matrices/quote.")
-    return open_matrices(Workspace(str(folder.parent.parent))).matrix(folder.name)
+    if folder.name == "matrices" and folder.parent.parent.name == TASKS:
+        folder = folder / "train"
+    home = Workspace(str(folder.parent.parent))
+    if folder.parent.name == "matrices" and _is_task(home) and folder.name in TASK_MATRIX_NAMES:
+        return open_task_matrices(home).matrix(folder.name)
+    if folder.name not in ("train", "quote") or folder.parent.name != "matrices" or _is_task(home):
+        raise InputError(
+            f"{folder}: expected a workspace's matrices/train or matrices/quote, or a task's matrices/train, "
+            "matrices/recent or matrices/score."
+        )
+    return open_matrices(home).matrix(folder.name)
+
+
+def _is_task(home: Workspace) -> bool:
+    # A workspace may itself lie in a folder called tasks.
+    manifest = home / "matrices" / MANIFEST
+    return "task" in read_json(manifest) if manifest.exists() else home.root.parent.name == TASKS

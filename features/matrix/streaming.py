@@ -110,7 +110,8 @@ def _batches(file: UPath) -> Iterator[pa.RecordBatch]:
 
 def damaged(file: UPath) -> InputError:
     """Make the error for a file of the matrices that cannot be read."""
-    return InputError(f"{file} is damaged. Rerun `claimsmith build-features`.")
+    job = "task" if "tasks" in file.parts[-5:-2] else "build-features"
+    return InputError(f"{file} is damaged. Rerun `claimsmith {job}`.")
 
 
 def evenly(among: Mask, most: int) -> Mask:

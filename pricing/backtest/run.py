@@ -5,7 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from features.matrix.stored import Matrices, StreamedMatrix
+from features.matrix.folder import StreamedMatrix
+from features.matrix.stored import Matrices
 from pricing.backtest.comparison import compare, skill
 from pricing.backtest.predictive_ratios import predictive_ratios
 from pricing.forecast import Method, fit_forecasts, forecast_groups

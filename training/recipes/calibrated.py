@@ -9,8 +9,8 @@ import pandas as pd
 from scipy.optimize import nnls
 
 from features import Periods
+from features.matrix.folder import StreamedMatrix
 from features.matrix.manifest import MatrixManifest
-from features.matrix.stored import StreamedMatrix
 from runtime.arrays import Floats, Mask
 from runtime.dates import moments_of
 from runtime.progress import step

@@ -8,7 +8,7 @@ import lightgbm
 import numpy as np
 import pandas as pd
 
-from features.matrix.stored import StreamedMatrix
+from features.matrix.folder import StreamedMatrix
 from features.matrix.streaming import Streamed, evenly
 from runtime.arrays import Floats, Mask
 from runtime.errors import InputError

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from features.matrix.stored import StreamedMatrix
+from features.matrix.folder import StreamedMatrix
 from runtime.arrays import Floats
 from runtime.errors import InputError
 from runtime.progress import step

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from features.cohorts.selection import MIN_GROUPS
+from features.matrix.folder import StreamedMatrix
 from features.matrix.manifest import MatrixManifest
-from features.matrix.stored import StreamedMatrix
 from features.matrix.streaming import Streamed
 from runtime.progress import step
 from training.components.group_features import HIGH_COST_QUANTILE, group_features

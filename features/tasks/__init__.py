@@ -1,0 +1,1 @@
+"""Prediction tasks: from an outcome that a user names to labelled matrices."""

@@ -1,0 +1,1 @@
+"""A prediction task's model: its fit, evaluation, pages and scores."""
