@@ -2,8 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
@@ -11,9 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
-from pyspark import TaskContext
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import SparkSession
 from upath import UPath
 
 from features.cohorts.aggregate import add_up, collect_sums
@@ -26,33 +23,32 @@ from features.cohorts.schedule import SPLITS, Schedule, TooFewGroups, split_of
 from features.cohorts.selection import require_groups, select_cohort
 from features.cohorts.slices import BuildPlan
 from features.families.price import visit_fees
-from features.matrix.code_usage import described_codes, descriptions, mapped_codes, mapped_shares
-from features.matrix.compute import compute_features, fields_for, views
+from features.matrix.code_usage import mapped_codes, mapped_shares
+from features.matrix.compute import fields_for
 from features.matrix.folder import VOCABULARY
 from features.matrix.manifest import FeatureDefinition, MatrixManifest
-from features.matrix.vocabulary import (
-    FEW,
-    OVERFLOW,
-    common_features,
-    labelled,
-    members_by_feature,
-    packed_prevalence,
-    projected,
-    with_own_columns,
+from features.matrix.writing import (
+    VOCABULARY_KEYS,
+    VOCABULARY_KINDS,
+    Sums,
+    fit_vocabulary,
+    packed_descriptions,
+    packed_rows,
+    packed_sums,
+    write_rows,
 )
 from features.settings import FeatureSettings, Periods
+from features.timeline.point_in_time import PointInTime
 from features.timeline.record_batch import CODED_FIELDS, RecordBatchArrays
 from ldm import Records
-from runtime.arrays import to_numpy, unchunked
+from runtime.arrays import to_numpy
 from runtime.dates import day_number
-from runtime.errors import InputError
 from runtime.progress import step
-from runtime.spark.packed_tables import PackedTable, map_batches, of_kind, persisted, unpack
-from runtime.spark.session import session_settings
-from runtime.storage import whole_file, write_json, write_parquet
+from runtime.spark.packed_tables import PackedTable, of_kind, persisted, tables_of
+from runtime.storage import write_json, write_parquet
 from runtime.workspace import MANIFEST
 
-_KEYS = {"payments": len(PAYMENT_KEYS), "group_months": len(GROUP_MONTH_KEYS), "described": 2}
+_KEYS = {"payments": len(PAYMENT_KEYS), "group_months": len(GROUP_MONTH_KEYS), **VOCABULARY_KEYS}
 
 
 @dataclass(frozen=True)
@@ -76,8 +72,7 @@ def count_features(batches: Iterable[pa.RecordBatch], plan: BuildPlan) -> Iterat
         yield from _count_batch(batch, plan, sums)
         # Otherwise this batch would stay in memory while the next is read.
         del batch
-    yield from packed_prevalence(sums.pop("prevalence", []))
-    yield from (PackedTable(kind, add_up(parts, _KEYS.get(kind, 1))) for kind, parts in sums.items())
+    yield from packed_sums(sums, _KEYS)
 
 
 def _months(plan: BuildPlan) -> Months:
@@ -98,7 +93,7 @@ def monthly_tables(payments: pa.Table, group_months: pa.Table, plan: BuildPlan) 
     return payments_table(payments, by_group, _months(plan)), by_group
 
 
-def _count_batch(batch: pa.RecordBatch, plan: BuildPlan, sums: dict[str, list[pa.Table]]) -> Iterator[PackedTable]:
+def _count_batch(batch: pa.RecordBatch, plan: BuildPlan, sums: Sums) -> Iterator[PackedTable]:
     field_paths = fields_for(plan.spec)
     history = RecordBatchArrays(batch, plan.spec.cost_basis)
     for kind, table in monthly_sums(history, plan).items():
@@ -116,19 +111,17 @@ def _count_batch(batch: pa.RecordBatch, plan: BuildPlan, sums: dict[str, list[pa
         sums[f"{matrix_name} groups"].append(cohort.groups)
         rows_by_group = cohort.rows.group_by("group_id", use_threads=False).aggregate([([], "count_all")])
         sums[f"{matrix_name} rows"].append(rows_by_group.select(["group_id", "count_all"]))
-        for positions, view in views(history, cohort.members, cohort.slice_days, plan.spec_of(matrix_name)):
-            features, rows = compute_features(view), cohort.rows.take(positions)
-            if "price" in plan.spec.families:
-                visits, log_fees = view.shared(visit_fees)
-                rows = rows.append_column("visits", [visits]).append_column("log_fees", [log_fees])
-            if matrix_name == "train":
-                fitted = to_numpy(pc.equal(rows["split"], "train"), False)
-                sums["prevalence"].append(members_by_feature(features, fitted))
-            yield from with_own_columns(matrix_name, rows, features)
+        yield from packed_rows(matrix_name, history, cohort, plan.spec_of(matrix_name), sums, _with_visit_fees)
     if plan.spec.catalogue.groupers and "claims.terms.code" in field_paths:
         sums["mapped"].append(mapped_codes(history, plan.spec.catalogue))
-    if "terms.display" in field_paths:
-        yield PackedTable("described", described_codes(history))
+    yield from packed_descriptions(history, plan.spec)
+
+
+def _with_visit_fees(view: PointInTime, rows: pa.Table) -> pa.Table:
+    if "price" not in view.spec.families:
+        return rows
+    visits, log_fees = view.shared(visit_fees)
+    return rows.append_column("visits", [visits]).append_column("log_fees", [log_fees])
 
 
 def build_matrices(
@@ -153,9 +146,9 @@ def build_matrices(
     with persisted(counted):
         with step("Count the features"):
             by_group = [f"{matrix_name} {what}" for matrix_name in plan.schedules for what in ("groups", "rows")]
-            sums = of_kind(counted, FEW, OVERFLOW, *_KEYS, "mapped", *by_group)
+            sums = of_kind(counted, *VOCABULARY_KINDS, *_KEYS, "mapped", *by_group)
             small = collect_sums(sums, records, _KEYS)
-        paid, by_month = (add_up(_tables(small, kind), _KEYS[kind]) for kind in ("payments", "group_months"))
+        paid, by_month = (add_up(tables_of(small, kind), _KEYS[kind]) for kind in ("payments", "group_months"))
         payments, monthly = monthly_tables(paid, by_month, plan)
         segments = main_segments(monthly, plan.segments)
         groups = {
@@ -171,15 +164,9 @@ def build_matrices(
                 f"Too few groups: of the {len(groups['train'])} with members on the training slice date, none falls "
                 "in the training split. Check that eligibility has a group_id, and covers that date."
             )
-        with step("Fit the vocabulary"):
-            if vocabulary is None:
-                common = common_features(counted, small, int(by_split["train"]), settings)
-                catalogue = replace(plan.spec.catalogue, descriptions=descriptions(_tables(small, "described")))
-                vocabulary = labelled(common, replace(plan.spec, catalogue=catalogue))
-        if not len(vocabulary):
-            raise InputError(f"No feature reaches features.min_prevalence, {settings.min_prevalence}. Lower it.")
-        with step("Write the matrices"):
-            _write_rows(counted, unchunked(vocabulary["name"]), folder, list(plan.schedules))
+        if vocabulary is None:
+            vocabulary = fit_vocabulary(counted, small, int(by_split["train"]), settings, plan.spec)
+        write_rows(counted, vocabulary, folder, [*plan.schedules, "train_census", "quote_census"])
     write_parquet(folder / VOCABULARY, vocabulary)
     for matrix_name, figures in groups.items():
         write_parquet(folder / f"{matrix_name}_groups.parquet", pa.Table.from_pandas(figures.drop(columns="rows")))
@@ -199,7 +186,7 @@ def build_matrices(
         vocabulary_id=meaning.vocabulary_id(vocabulary["name"].to_pylist()),
         meaning=meaning,
         features=len(vocabulary),
-        groupers=mapped_shares(_tables(small, "mapped")),
+        groupers=mapped_shares(tables_of(small, "mapped")),
         rows={name: int(figures.rows.sum()) for name, figures in groups.items()},
         rows_by_split={split: int(rows) for split, rows in by_split.items()},
         renewal_dates={name: sorted(each.dates()) for name, each in plan.schedules.items()},
@@ -212,13 +199,9 @@ def build_matrices(
     return manifest
 
 
-def _tables(packed_tables: list[PackedTable], kind: str) -> list[pa.Table]:
-    return [packed.table for packed in packed_tables if packed.kind == kind]
-
-
 def _groups(small: list[PackedTable], matrix_name: str, schedule: Schedule) -> pd.DataFrame:
-    figures = group_figures(_tables(small, f"{matrix_name} groups"), schedule)
-    rows = add_up(_tables(small, f"{matrix_name} rows")).to_pandas().set_index("group_id").count_all
+    figures = group_figures(tables_of(small, f"{matrix_name} groups"), schedule)
+    rows = add_up(tables_of(small, f"{matrix_name} rows")).to_pandas().set_index("group_id").count_all
     return figures.assign(rows=rows.reindex(figures.group_id, fill_value=0).to_numpy())
 
 
@@ -239,31 +222,3 @@ def _with_listing(figures: pd.DataFrame, records: Records, segments: dict[str, s
         segment=figures.group_id.map(segments).astype("string"),
         **{name: listed[name].where(same_renewal) for name in listed.columns if name.startswith("carrier_")},
     )
-
-
-def _write_rows(counted: DataFrame, vocabulary: pa.Array, folder: UPath, matrix_names: list[str]) -> None:
-    kinds = [*matrix_names, "train_census", "quote_census"]
-
-    def work(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        context = TaskContext.get()
-        # Named by partition, so that a task that is run again replaces its own file.
-        name = f"part-{context.partitionId() if context else 0:05}.parquet"
-        with ExitStack() as stack:
-            writers: dict[str, pq.ParquetWriter] = {}
-            for packed in projected(unpack(batches), vocabulary):
-                rows = packed.table
-                if packed.kind not in writers:
-                    file = stack.enter_context(whole_file(folder / packed.kind / name))
-                    writers[packed.kind] = stack.enter_context(
-                        pq.ParquetWriter(
-                            file, rows.schema, compression="zstd", use_dictionary=False, write_statistics=False
-                        )
-                    )
-                writers[packed.kind].write_table(rows)
-        return iter(())
-
-    for kind in kinds:
-        (folder / kind).mkdir(parents=True)
-    # The JVM would gather 64 MB of packed tables in fresh memory before the worker saw the first.
-    with session_settings(counted.sparkSession, {"spark.sql.execution.arrow.maxBytesPerBatch": "1m"}):
-        map_batches(of_kind(counted, "names", *kinds), work).toArrow()

@@ -12,7 +12,7 @@ from pyspark.sql import DataFrame, SparkSession
 from scipy import sparse
 
 from features.cohorts.experience import require_cost_basis
-from features.matrix.compute import compute_features, fields_for, views
+from features.matrix.compute import compute_features, fields_for
 from features.matrix.folder import Matrix
 from features.matrix.streaming import as_csr
 from features.matrix.vocabulary import (
@@ -25,7 +25,7 @@ from features.matrix.vocabulary import (
     with_own_columns,
 )
 from features.settings import CostBasis, FeatureSettings
-from features.timeline.point_in_time import FeatureSpec, PointInTime
+from features.timeline.point_in_time import FeatureSpec, PointInTime, views
 from features.timeline.record_batch import CODED_FIELDS, RecordBatchArrays
 from ldm import Records, open_records
 from ldm.codes.systems import is_system

@@ -4,7 +4,7 @@ No job is imported here. Whoever runs `app` passes a function that finds one by 
 imports it then, and a file that spark-submit runs hands over its own.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
@@ -14,6 +14,7 @@ import typer
 
 from jobs.launch import Job, new_app
 from jobs.options import Conf, Folder, Overrides, Seed
+from runtime.errors import InputError
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -46,11 +47,13 @@ def _config(conf: str, overrides: list[str] | None) -> "Config":
 
 @contextmanager
 def _spark_and_config(
-    conf: str, overrides: list[str] | None, *, loads: bool = False
+    conf: str, overrides: list[str] | None, *, loads: bool = False, tasks: Sequence[str] = ()
 ) -> Iterator[tuple["SparkSession", "Config"]]:
     from runtime.spark import spark_session
 
     config = _config(conf, overrides)
+    for name in tasks:
+        config.task(name)
     if loads:
         from ldm.source.sampling import check_layout
 
@@ -163,6 +166,23 @@ def monthly(context: typer.Context, conf: Conf, overrides: Overrides = None) -> 
     """Load, retrain, quote and review. Safe to run twice."""
     with _spark_and_config(conf, overrides, loads=True) as both:
         _job(context)(*both)
+
+
+@app.command()
+def task(
+    context: typer.Context,
+    conf: Conf,
+    names: Annotated[list[str], typer.Argument(metavar="NAME...", help="One or more keys of `tasks`.")],
+    features_only: Annotated[bool, typer.Option("--features-only", help="Stop once the matrices are written.")] = False,
+    score_only: Annotated[bool, typer.Option("--score-only", help="Score with the registered model.")] = False,
+    overrides: Overrides = None,
+) -> None:
+    """Build, train, report and score a prediction task."""
+    if features_only and score_only:
+        raise InputError("--features-only and --score-only exclude each other. Give one.")
+    with _spark_and_config(conf, overrides, tasks=names) as both:
+        for name in names:
+            _job(context)(*both, name, features_only=features_only, score_only=score_only)
 
 
 @app.command()

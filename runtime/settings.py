@@ -2,6 +2,7 @@
 
 import difflib
 import os
+import re
 from collections.abc import Iterator, Sequence
 from importlib.resources import as_file
 from importlib.resources.abc import Traversable
@@ -36,6 +37,8 @@ ConfigPath = Annotated[str, Field(min_length=1), AfterValidator(resolve_path)]
 """A path or URI. A relative path starts at the file that names it."""
 
 Model = TypeVar("Model", bound=Settings)
+
+_BARE_PATTERN = re.compile(rb"([\[,]\s*)([A-Za-z][\w-]*/[\w.*?]*(?:\[!?[\w-]+\][\w.*?]*)+)(?=\s*[,\]])")
 
 
 class _Loader(yaml.SafeLoader):
@@ -73,11 +76,19 @@ def load_packaged(model: type[Model], resource: Traversable) -> Model:
         return load_settings(model, path)
 
 
+def _parse(text: bytes) -> Any:
+    """Parse YAML, and also a list such as `[ICD10/E1[0-3]*]`, whose inner brackets YAML itself would want quoted."""
+    try:
+        return yaml.load(text, _Loader)
+    except yaml.MarkedYAMLError:
+        return yaml.load(_BARE_PATTERN.sub(rb'\1"\2"', text), _Loader)
+
+
 def _read_yaml(file: UPath) -> dict[str, Any]:
     if not file.is_file():
         raise InputError(f"{file}: no such file. Give the path of a YAML file (docs/config.md).")
     try:
-        tree = yaml.load(file.read_bytes(), _Loader)
+        tree = _parse(file.read_bytes())
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         raise InputError(f"{file}, line {line}: not valid YAML: {error.problem}.") from None
@@ -93,7 +104,7 @@ def _apply(tree: dict[str, Any], override: str) -> None:
     if not equals or not key.strip():
         raise InputError(f'--set "{override}": expected key=value, such as train.renewal_date=2022-09-01.')
     try:
-        value = yaml.load(text, _Loader)
+        value = _parse(text.encode())
     except yaml.YAMLError:
         raise InputError(f'--set "{override}": the value is not valid YAML.') from None
     parts = key.strip().split(".")
@@ -132,7 +143,7 @@ def _keys_beside(model: type[BaseModel], location: Sequence[str | int]) -> list[
         field = model.model_fields.get(str(part))
         if field is not None:
             model = next(_models_in(field.annotation), model)
-    return list(model.model_fields)
+    return [field.alias or name for name, field in model.model_fields.items()]
 
 
 def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:

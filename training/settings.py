@@ -1,14 +1,25 @@
 """The `train` section of the config."""
 
 from datetime import date
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidatorFunctionWrapHandler, field_validator, model_validator
+from pydantic import AfterValidator, Field, ValidatorFunctionWrapHandler, field_validator, model_validator
 
 from runtime.settings import Settings
 from training.gbm.c_api import parameter_names
 
 Parameters = dict[str, bool | int | float | str]
+
+
+def _known_to_lightgbm(parameters: Parameters) -> Parameters:
+    # LightGBM ignores a name that it does not know, and prefers a main name to its alias.
+    main_names = parameter_names()
+    if unknown := sorted(parameters.keys() - main_names.keys()):
+        raise ValueError(f'"{unknown[0]}" is not a LightGBM parameter')
+    return {main_names[name]: value for name, value in parameters.items()}
+
+
+CheckedParameters = Annotated[Parameters, AfterValidator(_known_to_lightgbm)]
 
 
 class TrainSettings(Settings):
@@ -22,8 +33,8 @@ class TrainSettings(Settings):
     second_slice: bool = True
     out_of_time: bool = True
     sweep_prevalence: tuple[float, ...] = ()
-    member_params: Parameters = Field(default_factory=dict)
-    group_params: Parameters = Field(default_factory=dict)
+    member_params: CheckedParameters = Field(default_factory=dict)
+    group_params: CheckedParameters = Field(default_factory=dict)
 
     @field_validator("renewal_date", mode="wrap")
     @classmethod
@@ -32,15 +43,6 @@ class TrainSettings(Settings):
             return validate(value)
         except ValueError:
             raise ValueError(f"expected a date such as 2022-09-01, or per_group, got {value!r}") from None
-
-    @field_validator("member_params", "group_params")
-    @classmethod
-    def _known_to_lightgbm(cls, parameters: Parameters) -> Parameters:
-        # LightGBM ignores a name that it does not know, and prefers a main name to its alias.
-        main_names = parameter_names()
-        if unknown := sorted(parameters.keys() - main_names.keys()):
-            raise ValueError(f'"{unknown[0]}" is not a LightGBM parameter')
-        return {main_names[name]: value for name, value in parameters.items()}
 
     @model_validator(mode="after")
     def _published_is_not_tuned(self) -> Self:

@@ -1,17 +1,18 @@
 """The members whom each group covers on its slice date, and what they and the group cost before and after."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from features.cohorts.outcomes import Windows, cents_by_kind
+from features.cohorts.rows import Rows
 from features.cohorts.schedule import Schedule, TooFewGroups, split_of
 from features.timeline.member_months import member_months
 from features.timeline.record_batch import CATEGORIES, RecordBatchArrays
 from runtime.arrays import Floats, Ints, Mask, as_dates, run_ends, to_numpy
-from runtime.compiled import Float64s, Int32s, Int64s, compiled
 from runtime.dates import add_months
 
 MIN_GROUPS = {"train": 5, "test": 1}
@@ -19,20 +20,13 @@ _RECENT_MONTHS = 4
 
 
 @dataclass(frozen=True)
-class Cohort:
-    """The members of one batch who get a matrix row, with their groups' sums and census."""
+class Cohort(Rows):
+    """The members of one batch who get a row for pricing, with their groups' sums and census, which stay whole."""
 
-    members: Ints
-    slice_days: Ints
-    rows: pa.Table
     groups: pa.Table
     """This batch's part of each group's sums."""
     census: pa.Table
     """A row for each member and group in either period, leavers and joiners too, with no member id."""
-
-    def only(self, rows: Mask) -> "Cohort":
-        """Keep the marked rows. The groups' sums and the census stay whole."""
-        return replace(self, members=self.members[rows], slice_days=self.slice_days[rows], rows=self.rows.filter(rows))
 
 
 def select_cohort(history: RecordBatchArrays, schedule: Schedule, outcomes_by: int | None = None) -> Cohort:
@@ -42,18 +36,20 @@ def select_cohort(history: RecordBatchArrays, schedule: Schedule, outcomes_by: i
     """
     segments, group = history.segments, history.segment_group
     days = schedule.days(history.groups)
-    claims = (history.claim_segment, history.category, history.served, history.known_on, history.cents)
 
     def covers(day: Ints) -> Mask:
         return (segments.start <= day[group]) & (day[group] <= segments.end)
 
+    def within(first: Ints, last: Ints) -> tuple[Ints, Ints]:
+        return np.maximum(segments.start, first[group]), np.minimum(segments.end, last[group])
+
     def months(first: Ints, last: Ints) -> Floats:
-        start, end = np.maximum(segments.start, first[group]), np.minimum(segments.end, last[group])
-        return member_months(start, end, schedule.periods.enrolled_on_day)
+        return member_months(*within(first, last), schedule.periods.enrolled_on_day)
 
     def cost(first: Ints, last: Ints, known_by: Ints) -> Floats:
         """Add up cents, with a row for each coverage segment and a column for each category."""
-        return _cost_by_segment(*claims, len(CATEGORIES), first[group], last[group], known_by[group])
+        windows = Windows(segments.member, *within(first, last), known_by[group])
+        return cents_by_kind(history, windows, history.category, len(CATEGORIES))
 
     recent = np.maximum(add_months(days.slice + 1, -_RECENT_MONTHS), days.experience_start)
     costs = {"": cost(days.experience_start, days.slice, days.slice)}
@@ -101,26 +97,6 @@ def select_cohort(history: RecordBatchArrays, schedule: Schedule, outcomes_by: i
         }
     sums = {name: np.bincount(group, values, len(names)).astype(np.float64) for name, values in by_segment.items()}
     return Cohort(members, slice_days, pa.table(rows), pa.table({"group_id": names, **sums}), census)
-
-
-@compiled
-def _cost_by_segment(
-    segment: Int64s,
-    category: Int32s,
-    served: Int32s,
-    known_on: Int32s,
-    cents: Float64s,
-    categories: int,
-    first: Int32s,
-    last: Int32s,
-    known_by: Int32s,
-) -> Floats:
-    cost = np.zeros((len(first), categories))
-    for claim in range(len(segment)):
-        at = segment[claim]
-        if at >= 0 and first[at] <= served[claim] <= last[at] and known_on[claim] <= known_by[at]:
-            cost[at, category[claim]] += cents[claim]
-    return cost
 
 
 def _census(

@@ -1,6 +1,5 @@
 """The computation of a sparse matrix of features from a batch of records. Pure, with no Python loop over rows."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,8 +10,8 @@ from scipy import sparse
 from features.families import FAMILIES
 from features.families.base import Block
 from features.timeline.point_in_time import FeatureSpec, PointInTime
-from features.timeline.record_batch import BASE_FIELDS, RecordBatchArrays
-from runtime.arrays import Ints, Mask, occurrence
+from features.timeline.record_batch import BASE_FIELDS
+from runtime.arrays import Ints, Mask
 from runtime.compiled import FilledFloat32s, FilledFloat64s, FilledInt32s, Float64Table, Int32s, compiled
 
 
@@ -37,20 +36,6 @@ def fields_for(spec: FeatureSpec) -> list[str]:
     """List the paths of the record's fields that a scan must read for this feature spec."""
     needed = [field_path for name in spec.families for field_path in FAMILIES[name].field_paths]
     return list(dict.fromkeys([*BASE_FIELDS, f"claims.{spec.cost_basis}_amount", *needed]))
-
-
-def views(
-    history: RecordBatchArrays, members: Ints, slice_days: Ints, spec: FeatureSpec
-) -> Iterator[tuple[Ints, PointInTime]]:
-    """Split pairs of member and slice date into point-in-time views, each of which holds a member at most once.
-
-    A member may be asked for on several dates. Each view comes with the positions of its rows in `members`.
-    """
-    turn = occurrence(members)
-    for number in range(turn.max(initial=-1) + 1):
-        requests = np.flatnonzero(turn == number)
-        requests = requests[np.argsort(members[requests])]
-        yield requests, PointInTime(history, members[requests], slice_days[requests], spec)
 
 
 def compute_features(view: PointInTime, dtype: type = np.float32) -> Features:

@@ -23,6 +23,9 @@ class AttritionStep(BaseModel, frozen=True):
     step: str
     left_out: int
     remaining: int
+    people: int
+    """The number of people who had a row left out."""
+    people_remaining: int
 
 
 class TaskManifest(BaseModel):

@@ -1,5 +1,6 @@
 """The feature spec, and the view of what was known on a slice date. Families see the records through it alone."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -10,11 +11,12 @@ from features.timeline.code_map import CodeGroupers, CodeMap
 from features.timeline.events import Events, codes_by_day, terms_on, visible
 from features.timeline.record_batch import RecordBatchArrays, Sharing
 from ldm.records.coverage import OPEN_END
-from runtime.arrays import Ints, offsets_of, to_numpy
+from runtime.arrays import Ints, occurrence, offsets_of, to_numpy
 from runtime.dates import add_months
 from runtime.renamed import renamed_arguments, renamed_attribute
 
 _FOREVER_MONTHS = 2_400
+_FEW = 4
 
 
 @dataclass(frozen=True)
@@ -109,3 +111,22 @@ class PointInTime(Sharing):
     @property
     def code_map(self) -> CodeMap:
         return self.history.shared(self.spec.catalogue.map_codes_of)
+
+
+def views(
+    history: RecordBatchArrays, members: Ints, slice_days: Ints, spec: FeatureSpec
+) -> Iterator[tuple[Ints, PointInTime]]:
+    """Split pairs of member and slice date into point-in-time views, each of which holds a member at most once.
+
+    A member may be asked for on several dates. Each view comes with the positions of its rows in `members`.
+    """
+    turn = occurrence(members)
+    turns = turn.max(initial=-1) + 1
+    for number in range(turns):
+        requests = np.flatnonzero(turn == number)
+        requests = requests[np.argsort(members[requests])]
+        if number + 2 < turns and len(requests) * _FEW <= len(history):
+            # A view's work grows with its batch, and one member can have hundreds of dates.
+            history = RecordBatchArrays(history.records.take(members[requests]), history.cost_basis)
+            members = np.searchsorted(members[requests], members)
+        yield requests, PointInTime(history, members[requests], slice_days[requests], spec)

@@ -53,6 +53,11 @@ class Segments:
         found[self.end.take(found) < day] = -1
         return found
 
+    def joined(self, max_gap_days: int = 0) -> "Segments":
+        """Join each member's segments into runs of unbroken cover, bridging breaks of up to `max_gap_days`."""
+        first = run_starts(self.member) | (self.start > np.roll(self.end, 1) + 1 + max_gap_days)
+        return Segments(self.member[first], self.start[first], self.end[np.roll(first, -1)], self.span[first])
+
 
 def resolve_spans(member: Ints, start: Ints, end: Ints) -> Segments:
     """Cut coverage spans into segments that do not overlap, giving each day to the span that starts last.

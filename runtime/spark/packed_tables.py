@@ -121,6 +121,11 @@ def collect(packed_tables: DataFrame, *kinds: str) -> list[PackedTable]:
     return list(unpack(of_kind(packed_tables, *kinds).toArrow().to_batches()))
 
 
+def tables_of(packed_tables: Iterable[PackedTable], kind: str) -> list[pa.Table]:
+    """List the tables of one kind."""
+    return [packed.table for packed in packed_tables if packed.kind == kind]
+
+
 def combine_kinds(packed_tables: Iterable[PackedTable], combine: Callable[[str], Combine]) -> list[PackedTable]:
     """Reduce the packed tables to one of each kind, with the function that `combine` returns for that kind.
 

@@ -11,9 +11,10 @@ import pyarrow.compute as pc
 from features import FeatureSettings, Matrix, build_matrix
 from features.families import FAMILIES
 from features.groupers import GrouperSettings
+from features.timeline.deaths import GRACE_DAYS, death_days
 from ldm import open_records
 from ldm.records.coverage import OPEN_END, resolve_spans
-from runtime.arrays import Ints, as_dates, flatten, run_ends, run_starts, to_numpy, unchunked
+from runtime.arrays import as_dates, flatten, run_starts, to_numpy, unchunked
 from runtime.dates import add_months, day_number
 from runtime.errors import InputError
 from runtime.progress import say, step
@@ -23,8 +24,6 @@ from studies.mortality.cohorts import MAX_AGE
 from studies.mortality.sources import MEMBER
 
 HISTORY_MONTHS = 12
-# Cover is often ended with the last month that was paid for, some days before the death.
-_GRACE_DAYS = 31
 _YEAR_DAYS = 365.25
 _FIELD_PATHS = (
     *("MBR", "patient.birthday", "patient.gender", "patient.dead", "patient.extensions"),
@@ -69,11 +68,15 @@ def member_rows(records: pa.RecordBatch | pa.Table, first_day: int, last_day: in
     Follow-up ends when unbroken cover does, since a carrier does not hear of later deaths.
     """
     patient = unchunked(records["patient"])
-    member, start, end = _unbroken_cover(records)
-    death = _death_days(patient, member, np.minimum(end, last_day))[member]
+    spans, owner = flatten(records["coverage"])
+    cover = resolve_spans(
+        owner, *(to_numpy(spans.field(name), OPEN_END) for name in ("start_date", "end_date"))
+    ).joined()
+    member, start, end = cover.member, cover.start, cover.end
+    death = death_days(patient, cover, last_day)[member]
     ready = add_months(np.maximum(start, first_day), HISTORY_MONTHS) - 1
     applied = ready if followed else np.full(len(member), last_day)
-    died = death <= np.minimum(end + _GRACE_DAYS, last_day)
+    died = death <= np.minimum(end + GRACE_DAYS, last_day)
     left = np.where(died, death, np.minimum(end, last_day))
 
     age = (applied - to_numpy(patient.field("birthday"), OPEN_END)[member]) / _YEAR_DAYS
@@ -90,27 +93,6 @@ def member_rows(records: pa.RecordBatch | pa.Table, first_day: int, last_day: in
     if followed:
         columns |= {"years": ((left - applied)[rows] / _YEAR_DAYS).round(4), "died": died[rows].astype(np.int64)}
     return pa.table(columns)
-
-
-def _unbroken_cover(records: pa.RecordBatch | pa.Table) -> tuple[Ints, Ints, Ints]:
-    spans, owner = flatten(records["coverage"])
-    parts = resolve_spans(owner, *(to_numpy(spans.field(name), OPEN_END) for name in ("start_date", "end_date")))
-    run = np.cumsum(run_starts(parts.member) | (parts.start > np.roll(parts.end, 1) + 1))
-    return parts.member[run_starts(run)], parts.start[run_starts(run)], parts.end[run_ends(run)]
-
-
-def _death_days(patient: pa.StructArray, member: Ints, cover_end: Ints) -> Ints:
-    """Find each patient's day of death, or a day far in the future for the living.
-
-    Someone who is marked dead without a date is taken to have died as their last cover ended.
-    """
-    death, last = np.full(len(patient), 2 * OPEN_END), run_ends(member)
-    marked = last & to_numpy(patient.field("dead"), False)[member]
-    death[member[marked]] = cover_end[marked]
-    extensions, owner = flatten(patient.field("extensions"))
-    dated = to_numpy(pc.equal(extensions.field("url"), "death_date"), False)
-    death[owner[dated]] = to_numpy(extensions.field("valueDate"), 0)[dated]
-    return death
 
 
 def _settings_for(names: Sequence[str]) -> FeatureSettings:

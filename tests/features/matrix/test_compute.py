@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from features import FeatureSettings
-from features.matrix.compute import compute_features, views
+from features.matrix.compute import compute_features
 from features.on_demand import features_on
-from features.timeline.point_in_time import FeatureSpec
+from features.timeline.point_in_time import FeatureSpec, views
 from features.timeline.record_batch import RecordBatchArrays
 from ldm.records.schema import RECORD
 from runtime.dates import day_number
