@@ -19,6 +19,8 @@ from training.recipes.published import fit_published
 from training.settings import TrainSettings
 from training.trend.basis import Basis
 
+SparkStarter = Callable[[], AbstractContextManager[SparkSession]]
+
 
 def fit_model(
     matrices: Matrices, matrix: StreamedMatrix, basis: Basis, settings: TrainSettings, trainer: Trainer
@@ -38,12 +40,18 @@ def fit_model(
     return replace(fit, model=replace(fit.model, profile=profile_of(trainer.gather(sample), fit.predicted)))
 
 
+def trainer_for(matrices: Matrices, settings: TrainSettings, start_spark: SparkStarter) -> AbstractContextManager[Trainer]:
+    """Start a trainer for the matrices that the recipe trains on."""
+    return start_trainer(matrix_bytes(matrices, settings), settings, start_spark)
+
+
 @contextmanager
-def trainer_for(
-    matrices: Matrices, settings: TrainSettings, start_spark: Callable[[], AbstractContextManager[SparkSession]]
-) -> Iterator[Trainer]:
-    """Yield a trainer in this process or, if `settings.workers` is over 1, one on Spark's executors."""
-    needed = needed_bytes(matrix_bytes(matrices, settings))
+def start_trainer(stored_bytes: int, settings: TrainSettings, start_spark: SparkStarter) -> Iterator[Trainer]:
+    """Yield a trainer in this process or, if `settings.workers` is over 1, one on Spark's executors.
+
+    `stored_bytes` is the size of the sparse matrix that it will be asked to fit on.
+    """
+    needed = needed_bytes(stored_bytes)
     if settings.workers == 1:
         require_memory(needed, settings.memory_gib)
         yield Trainer()

@@ -3,10 +3,11 @@
 import tempfile
 import time
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import pyarrow as pa
 from upath import UPath
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 CHAMPION = "champion"
+
+Model = TypeVar("Model")
 
 
 @dataclass(frozen=True)
@@ -48,14 +51,21 @@ class Champion:
 def log_inputs(manifest: MatrixManifest, config: dict[str, Any], records: UPath) -> None:
     """Log the config, and the records and matrices that are trained on, to the active run."""
     import mlflow
-    from mlflow.data.meta_dataset import MetaDataset
-    from mlflow.data.sources import LocalArtifactDatasetSource
 
     data = manifest.model_dump(mode="json", include={"ldm_version", "load_id", "vocabulary_id", "features", "as_of"})
     mlflow.log_params(flattened(config) | data | flattened(manifest.rows_by_split, "rows."))
     mlflow.log_param("lookback_months", manifest.meaning.lookback_months)
+    log_records(records, manifest.ldm_version, manifest.load_id)
+
+
+def log_records(records: UPath, ldm_version: int, load_id: str) -> None:
+    """Log the version of the records that is trained on as the active run's dataset."""
+    import mlflow
+    from mlflow.data.meta_dataset import MetaDataset
+    from mlflow.data.sources import LocalArtifactDatasetSource
+
     source = LocalArtifactDatasetSource(str(records))
-    mlflow.log_input(MetaDataset(source, f"ldm version {manifest.ldm_version}", manifest.load_id[:8]), "training")
+    mlflow.log_input(MetaDataset(source, f"ldm version {ldm_version}", load_id[:8]), "training")
 
 
 def log_results(
@@ -103,31 +113,46 @@ def log_results(
 
 def register(model: PricingModel, vocabulary: pa.Table, name: str) -> Registered:
     """Log the model and its vocabulary to the active run, and register them as a new version of `name`."""
+    tags = {key: str(model.origin[key]) for key in ("vocabulary_id", "ldm_version", "recipe")}
+    # A signature cannot describe sparse rows of up to 100,000 columns.
+    return register_files(model.save, "training.model", vocabulary, name, tags, signature=None)
+
+
+def register_files(
+    save: Callable[[Path], None], loader: str, vocabulary: pa.Table, name: str, tags: dict[str, str], signature: Any
+) -> Registered:
+    """Log the folder that `save` writes, with the vocabulary, and register it as a new version of `name`.
+
+    `loader` names the module whose `_load_pyfunc` reads the folder.
+    """
     import mlflow
 
     with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
-        # MLflow would like a signature, which cannot describe sparse rows of up to 100,000 columns.
+        # An input example would be a member's row.
         warnings.filterwarnings("ignore", ".*(signature|input.example)")
         folder = Path(scratch) / "models"
-        model.save(folder)
+        save(folder)
         write_parquet(locate(folder / "vocabulary.parquet"), vocabulary)
         logged = mlflow.pyfunc.log_model(
             name="model",
-            loader_module="training.model",
+            loader_module=loader,
             data_path=str(folder),
+            signature=signature,
             pip_requirements=[f"{package}=={version(package)}" for package in ("claimsmith", "lightgbm")],
-            metadata={"vocabulary_id": model.trained_on.vocabulary_id, "recipe": model.origin["recipe"]},
+            metadata=tags,
         )
     run_id = mlflow.active_run().info.run_id
     client = mlflow.MlflowClient()
     if not client.search_registered_models(f'name = "{name}"'):
         client.create_registered_model(name)
-    tags = {key: str(model.origin[key]) for key in ("vocabulary_id", "ldm_version", "recipe")}
     entry = client.create_model_version(name, logged.model_uri, run_id, tags, model_id=logged.model_id)
     return Registered(name, str(entry.version), run_id)
 
 
-def _find(client: Any, name: str, wanted: int | None) -> tuple[PricingModel, Registered, pa.Table] | None:
+def find_model(
+    client: Any, name: str, wanted: int | None, load: Callable[[Path], Model]
+) -> tuple[Model, Registered, pa.Table] | None:
+    """Fetch a version of a registered model, or else its champion, with its vocabulary. `load` reads its folder."""
     import mlflow
     from mlflow.exceptions import MlflowException
 
@@ -142,17 +167,17 @@ def _find(client: Any, name: str, wanted: int | None) -> tuple[PricingModel, Reg
     registered = Registered(name, str(entry.version), entry.run_id)
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(mlflow.artifacts.download_artifacts(registered.uri, dst_path=scratch)) / "data" / "models"
-        return PricingModel.load(folder), registered, read_parquet(locate(folder / "vocabulary.parquet"))
+        return load(folder), registered, read_parquet(locate(folder / "vocabulary.parquet"))
 
 
 def find_champion(client: Any, name: str) -> Champion | None:
-    found = _find(client, name, None)
+    found = find_model(client, name, None, PricingModel.load)
     return Champion(*found) if found else None
 
 
 def load_registered(client: Any, name: str, wanted: int | None) -> tuple[PricingModel, Registered]:
     """Load the given version of a registered model, or else the champion."""
-    found = _find(client, name, wanted)
+    found = find_model(client, name, wanted, PricingModel.load)
     if found is None:
         which = f"version {wanted}" if wanted else CHAMPION
         raise InputError(f'MLflow has no {which} of the model "{name}". Run `claimsmith train` first.')

@@ -1,4 +1,4 @@
-"""The member model's SHAP values, in dollars PMPM that add up to each prediction."""
+"""SHAP values: a booster's own, and the member model's in dollars PMPM that add up to each prediction."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -24,6 +24,22 @@ class _Tree:
     """A column and a threshold for each split."""
 
 
+class RawExplainer:
+    """A calculator of one booster's SHAP values, on the scale of its raw score."""
+
+    def __init__(self, booster: lightgbm.Booster) -> None:
+        dump = booster.dump_model()
+        self._booster, self._trees = booster, [_read_tree(tree["tree_structure"]) for tree in dump["tree_info"]]
+        self.logarithmic: bool = dump.get("objective", "").startswith(_LOG_LINKS)
+
+    def add_to(self, sums: Floats, place: Ints, matrix: sparse.csc_matrix) -> None:
+        """Add each column's SHAP values to its `place` among the rows of `sums`, which has a column for each row."""
+        columns = _Columns(matrix)
+        for number, tree in enumerate(self._trees):
+            for column, values in _tree_values(self._booster, number, tree, columns):
+                sums[place[column]] += values
+
+
 class Explainer:
     """A calculator of the member model's SHAP values, in dollars PMPM for each driver."""
 
@@ -34,9 +50,8 @@ class Explainer:
         one are added up.
         """
         self._model, self._topic, self._topics = model, topic, topics
-        dumps = [booster.dump_model() for booster in model.boosters]
-        self._trees = [[_read_tree(tree["tree_structure"]) for tree in dump["tree_info"]] for dump in dumps]
-        self._logarithmic = dumps[0].get("objective", "").startswith(_LOG_LINKS)
+        self._raw = [RawExplainer(booster) for booster in model.boosters]
+        self._logarithmic = self._raw[0].logarithmic
         blank = sparse.csr_matrix((1, len(model.columns)))
         self._starts = [booster.predict(blank, pred_contrib=True, num_threads=1)[0, -1] for booster in model.boosters]  # type: ignore[call-overload]
         self.base = max(float(np.mean(np.exp(self._starts) if self._logarithmic else self._starts)), 0) * model.scale
@@ -48,12 +63,10 @@ class Explainer:
         Those dollars, `base` and the model's charge add up to the prediction.
         """
         model, dollars = self._model, np.zeros((self._topics, matrix.shape[0]))
-        columns = _Columns(matrix[:, model.columns].tocsc())
-        for booster, trees, start in zip(model.boosters, self._trees, self._starts, strict=True):
+        columns = matrix[:, model.columns].tocsc()
+        for explainer, start in zip(self._raw, self._starts, strict=True):
             raw = np.zeros_like(dollars)
-            for number, tree in enumerate(trees):
-                for column, values in _tree_values(booster, number, tree, columns):
-                    raw[self._topic[column]] += values
+            explainer.add_to(raw, self._topic, columns)
             # On a log scale, a member's whole rise in dollars is shared out in proportion to the values.
             dollars += raw * np.exp(start) * exprel(raw.sum(axis=0)) if self._logarithmic else raw
         dollars *= model.scale / len(model.boosters)

@@ -55,7 +55,8 @@ class DistributedTrainer(Trainer):
         def work(_: Iterable[int]) -> Iterator[list[tuple[lightgbm.Booster, Curves]]]:
             context = BarrierTaskContext.get()
             check_memory()
-            fits = run_fits(shares[context.partitionId()], lambda: sample.value, all_rows, partial(_boost, context))
+            share = shares[context.partitionId()]
+            fits = run_fits(share, lambda: sample.value, all_rows, partial(_boost, context, share.setting))
             if context.partitionId() == 0:
                 yield fits
 
@@ -66,11 +67,11 @@ class DistributedTrainer(Trainer):
 
     def _shares(self, fit_plan: FitPlan) -> list[FitPlan]:
         shares = [
-            FitPlan(
-                fit_plan.train.rows(train),
-                fit_plan.test.rows(test),
-                [FitSpec(spec.parameters, None if spec.rows is None else spec.rows[train]) for spec in fit_plan.specs],
-                fit_plan.rounds,
+            replace(
+                fit_plan,
+                train=fit_plan.train.rows(train),
+                test=fit_plan.test.rows(test),
+                specs=[FitSpec(spec.parameters, None if spec.rows is None else spec.rows[train]) for spec in fit_plan.specs],
             )
             for train, test in zip(
                 *(split.values.shares(self.workers) for split in (fit_plan.train, fit_plan.test)), strict=True
@@ -106,12 +107,13 @@ def _run(stage: "RDD[Result]", attempts: int = _ATTEMPTS) -> Result:
 
 def _boost(
     context: BarrierTaskContext,
+    setting: str,
     parameters: dict[str, Any],
     train: lightgbm.Dataset,
     test: lightgbm.Dataset,
     rounds: int,
 ) -> tuple[lightgbm.Booster, Curves]:
-    stopping = _SharedStopping(context, {"train": _weight_of(train), "test": _weight_of(test)})
+    stopping = _SharedStopping(context, {"train": _weight_of(train), "test": _weight_of(test)}, setting)
     with _network(context) as workers:
         together = {"tree_learner": "data", "num_machines": workers, "num_threads": context.cpus()}
         booster = lightgbm.train(
@@ -142,15 +144,15 @@ def _network(context: BarrierTaskContext) -> Iterator[int]:
 class _SharedStopping:
     """Early stopping on the loss over every worker's rows. Workers that stopped by their own would strand the rest."""
 
-    def __init__(self, context: BarrierTaskContext, weights: dict[str, float]) -> None:
-        self._context, self._weights = context, weights
+    def __init__(self, context: BarrierTaskContext, weights: dict[str, float], setting: str) -> None:
+        self._context, self._weights, self._setting = context, weights, setting
         self._unshared: Curves = {split: [] for split in weights}
         self.curves: Curves = {split: [] for split in weights}
 
     def __call__(self, state: lightgbm.callback.CallbackEnv) -> None:
         first_metric = {result[0]: result for result in reversed(state.evaluation_result_list or [])}
         if not first_metric:
-            raise InputError("train.member_params: a metric is needed to stop on.")
+            raise InputError(f"{self._setting}: a metric is needed to stop on.")
         for split, losses in self._unshared.items():
             losses.append(float(first_metric[split][2]))
         done, last = state.iteration + 1, state.iteration + 1 == state.end_iteration

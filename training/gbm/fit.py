@@ -33,15 +33,15 @@ def require_rows(rows: Mapping[str, int]) -> None:
 
 
 @contextmanager
-def refusals_explained(name: str) -> Iterator[None]:
-    """Turn a LightGBM error, unless it is about a socket, into an `InputError` that names `train.<name>_params`."""
+def refusals_explained(name: str, setting: str) -> Iterator[None]:
+    """Turn a LightGBM error, unless it is about a socket, into an `InputError` that names the model and a setting."""
     try:
         yield
     except lightgbm.basic.LightGBMError as error:
         if "socket" in str(error).lower():
             raise
         raise InputError(
-            f"LightGBM refused the {name} model: {str(error).strip()} Check train.{name}_params."
+            f"LightGBM refused the {name} model: {str(error).strip()} Check {setting}."
         ) from None
 
 
@@ -66,6 +66,6 @@ def boost(name: str, parameters: dict[str, Any], data: dict[str, dict[str, Any]]
     require_rows({split: len(arguments["label"]) for split, arguments in data.items()})
     parameters = REPEATABLE | parameters
     train = lightgbm.Dataset(**data["train"], params=parameters)
-    with refusals_explained(name):
+    with refusals_explained(name, f"train.{name}_params"):
         booster, curves = boost_datasets(parameters, train, lightgbm.Dataset(**data["test"], reference=train), rounds)
     return Boosted(booster, parameters, curves)

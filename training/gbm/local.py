@@ -37,6 +37,9 @@ class FitPlan:
     test: Labelled
     specs: Sequence[FitSpec]
     rounds: int
+    name: str = "member"
+    setting: str = "train.member_params"
+    """What an error calls the model, and the place of its parameters in the config."""
 
 
 def run_fits(
@@ -46,7 +49,7 @@ def run_fits(
 
     The sample is asked for, not given, so that it is freed before the rows come in.
     """
-    with refusals_explained("member"):
+    with refusals_explained(fit_plan.name, fit_plan.setting):
         bins = empty_bins(sample(), fit_plan.train.values.height, all_rows, REPEATABLE | fit_plan.specs[0].parameters)
         train, test = fill(bins, fit_plan.train), fill(same_bins(bins, fit_plan.test.values.height), fit_plan.test)
         return [

@@ -1,0 +1,48 @@
+"""LightGBM's parameters for a task, from its kind of label and the amount of data."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from features.matrix.task_matrices import LabelKind
+from runtime.errors import InputError
+from training.gbm.c_api import parameter_names
+
+_LOSSES: dict[LabelKind, dict[str, Any]] = {
+    "yes_no": {"objective": "binary"},
+    "count": {"objective": "poisson"},
+    "dollars": {"objective": "tweedie", "tweedie_variance_power": 1.4},
+}
+# Without the penalty, a leaf that holds one rare outcome would take a step of hundreds in the log odds.
+_SHARED = {"feature_fraction": 0.3, "bagging_fraction": 0.8, "bagging_freq": 1, "lambda_l2": 10, "max_bin": 63}
+_LEARNING_RATE, _LONGEST_STEP, _ROWS_AT_FULL_CARE = 0.04, 0.1, 150_000
+# The calibration and the reasons read one raw score on the loss's own scale, from trees that split on thresholds.
+_FIXED = ("objective", "num_class", "linear_tree", "categorical_feature")
+_NO_METRIC = ("none", "null", "custom", "na")
+
+
+def own_parameters(params: Mapping[str, Any], setting: str) -> dict[str, Any]:
+    """Give the user's parameters their main names, and refuse those that a task cannot take."""
+    main_names = parameter_names()
+    for name, value in params.items():
+        if name not in main_names:
+            raise InputError(f'{setting}: "{name}" is not a LightGBM parameter.')
+        if main_names[name] in _FIXED:
+            raise InputError(
+                f'{setting}: a task cannot set "{name}". Take it out, or fit your own model after --features-only.'
+            )
+        if main_names[name] == "metric" and str(value).lower() in _NO_METRIC:
+            raise InputError(f"{setting}: a metric is needed to stop on.")
+    return {main_names[name]: value for name, value in params.items()}
+
+
+def default_parameters(kind: LabelKind, rows: int, cases: int) -> dict[str, Any]:
+    """Choose smaller trees for fewer people with the outcome, and longer steps for more rows."""
+    rate = min(_LONGEST_STEP, round(_LEARNING_RATE * max(1, rows / _ROWS_AT_FULL_CARE) ** 0.5, 3))
+    sized = {
+        "num_leaves": int(np.clip(cases**0.5 / 4, 4, 31)),
+        "min_data_in_leaf": int(np.clip(rows // 200, 5, 50)),
+        "learning_rate": rate,
+    }
+    return _LOSSES[kind] | _SHARED | sized
