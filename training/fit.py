@@ -40,7 +40,9 @@ def fit_model(
     return replace(fit, model=replace(fit.model, profile=profile_of(trainer.gather(sample), fit.predicted)))
 
 
-def trainer_for(matrices: Matrices, settings: TrainSettings, start_spark: SparkStarter) -> AbstractContextManager[Trainer]:
+def trainer_for(
+    matrices: Matrices, settings: TrainSettings, start_spark: SparkStarter
+) -> AbstractContextManager[Trainer]:
     """Start a trainer for the matrices that the recipe trains on."""
     return start_trainer(matrix_bytes(matrices, settings), settings, start_spark)
 

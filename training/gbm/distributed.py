@@ -71,7 +71,9 @@ class DistributedTrainer(Trainer):
                 fit_plan,
                 train=fit_plan.train.rows(train),
                 test=fit_plan.test.rows(test),
-                specs=[FitSpec(spec.parameters, None if spec.rows is None else spec.rows[train]) for spec in fit_plan.specs],
+                specs=[
+                    FitSpec(spec.parameters, None if spec.rows is None else spec.rows[train]) for spec in fit_plan.specs
+                ],
             )
             for train, test in zip(
                 *(split.values.shares(self.workers) for split in (fit_plan.train, fit_plan.test)), strict=True

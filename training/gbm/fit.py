@@ -40,9 +40,7 @@ def refusals_explained(name: str, setting: str) -> Iterator[None]:
     except lightgbm.basic.LightGBMError as error:
         if "socket" in str(error).lower():
             raise
-        raise InputError(
-            f"LightGBM refused the {name} model: {str(error).strip()} Check {setting}."
-        ) from None
+        raise InputError(f"LightGBM refused the {name} model: {str(error).strip()} Check {setting}.") from None
 
 
 def boost_datasets(

@@ -33,8 +33,8 @@ def about_fit(fit: TaskFit, move: LevelMove | None, max_rounds: int) -> dict[str
         total = "${:,.0f}".format if kind == "dollars" else "{:,.0f}".format
         about["Level"] = (
             f"From {model.trained_on.latest_from} on, the train and test people's {move.rows:,} rows had "
-            f"{total(move.actual)}, where the model expected {total(move.before)}. After the evaluation, the registered "
-            f"model's level was moved by {move.after / move.before - 1:+.1%}, to {total(move.after)}. The fewer the "
-            "outcomes, the less of the gap is closed. The report's figures are from before the move."
+            f"{total(move.actual)}, where the model expected {total(move.before)}. After the evaluation, the "
+            f"registered model's level was moved by {move.after / move.before - 1:+.1%}, to {total(move.after)}. "
+            "The fewer the outcomes, the less of the gap is closed. The report's figures are from before the move."
         )
     return about

@@ -14,7 +14,7 @@ _LAST_YEAR_KNOTS = (0, 0.5, 0.9, 1)
 
 
 def baseline_predictions(kind: LabelKind, fitted_on: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
-    """Fit both baselines on the rows that the model learnt from, and give `age_sex` and `last_year_model` for `rows`."""
+    """Fit both baselines on the model's training rows, and give `age_sex` and `last_year_model` for `rows`."""
     past, present = _logged(fitted_on.last_year), _logged(rows.last_year)
     positive = past.last_year[past.last_year > 0]
     knots = np.unique(np.quantile(positive, _LAST_YEAR_KNOTS)) if len(positive) else np.zeros(0)

@@ -73,7 +73,7 @@ def level_shift(calibration: Calibration, raw: Floats, label: Floats, person: In
 def _dispersion(kind: LabelKind, predicted: Floats, label: Floats, person: Ints) -> float:
     """Measure how many times more a total varies than one of independent yes-or-no or Poisson outcomes would.
 
-    A person's errors are added up first, so that one with many rows, or one huge claim, counts as one piece of evidence.
+    A person's errors are added up first, so that one with many rows, or one huge claim, is one piece of evidence.
     """
     variance = predicted * (1 - predicted) if kind == "yes_no" else predicted
     measured = (np.bincount(person, label - predicted) ** 2).sum() / variance.sum()

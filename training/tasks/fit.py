@@ -102,7 +102,9 @@ def moved_to_recent(model: TaskModel, recent: StreamedMatrix, trainer: Trainer) 
     if recent.rows.empty:
         return model, None
     raw, label = _raw(model.boosters, recent.values.only(model.columns), trainer), recent.rows.label.to_numpy()
-    moved = model.calibration.shifted(level_shift(model.calibration, raw, label, pd.factorize(recent.rows.member_id)[0]))
+    moved = model.calibration.shifted(
+        level_shift(model.calibration, raw, label, pd.factorize(recent.rows.member_id)[0])
+    )
     before, after = (float(each(raw).mean(axis=0).sum()) for each in (model.calibration, moved))
     return replace(model, calibration=moved), LevelMove(len(label), float(label.sum()), before, after)
 
@@ -115,7 +117,7 @@ def _raw(boosters: list[lightgbm.Booster], values: Streamed, trainer: Trainer) -
 
 
 def _target(kind: LabelKind, label: Floats) -> Floats:
-    """Give what the boosters learn. Dollars are capped, and put in units of their mean so that one penalty suits all."""
+    """Give what the boosters learn. Dollars are capped, and in units of their mean so that one penalty suits all."""
     if kind != "dollars":
         return label
     capped = np.minimum(label, np.quantile(label[label > 0], _CAP_QUANTILE))

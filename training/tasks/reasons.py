@@ -49,7 +49,9 @@ class Reasons:
                 chosen, (first, end) = rows[enough & (best == subject)], self._starts[subject : subject + 2]
                 leading = first + shap[first:end, chosen].argmax(axis=0)
                 values = np.asarray(given[chosen, self._used[leading]]).ravel().tolist()
-                words[chosen] = [in_words(*self._features[at], value) for at, value in zip(leading, values, strict=True)]
+                words[chosen] = [
+                    in_words(*self._features[at], value) for at, value in zip(leading, values, strict=True)
+                ]
             rises[best, rows] = 0
             reasons[f"reason_{number}"] = pa.array(words, pa.string())
         return pa.table(reasons)

@@ -1,5 +1,6 @@
 """A task's runs and registered model in MLflow."""
 
+import re
 import tempfile
 import time
 from dataclasses import dataclass
@@ -9,8 +10,10 @@ from typing import Any
 import pyarrow as pa
 from upath import UPath
 
+from features.matrix.task_matrices import TaskManifest
 from runtime.tracking import TrackingSettings, flattened
 from training.registry import Registered, find_model, register_files
+from training.tasks.evaluation import Evaluation
 from training.tasks.fit import TaskFit
 from training.tasks.model import TaskModel
 
@@ -37,6 +40,25 @@ def find_task_champion(client: Any, name: str) -> TaskChampion | None:
     return TaskChampion(*found) if found else None
 
 
+def start_task_run(manifest: TaskManifest, evaluation: Evaluation, about: dict[str, str]) -> Any:
+    """Start a task's run, described by its verdict, its headline figures, its definition and its fit."""
+    import mlflow
+
+    header, rows = evaluation.table()
+    table = "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
+    facts = [f"**{heading}.** {_as_text(text)}" for heading, text in (manifest.in_words | about).items()]
+    return mlflow.start_run(
+        run_name=f"{manifest.task}, labels to {manifest.last_date}{'' if evaluation.has_skill else ', no skill'}",
+        tags={"task": manifest.task, "has_skill": str(evaluation.has_skill).lower()},
+        description="\n\n".join([_as_text(evaluation.verdict), table, *facts]),
+    )
+
+
+def _as_text(text: str) -> str:
+    """Escape what Markdown would act on, such as the stars in code patterns."""
+    return re.sub(r"([\\`*_\[\]<>|])", r"\\\1", text)
+
+
 def log_fit(client: Any, fit: TaskFit, metrics: dict[str, float], report: UPath) -> None:
     """Log a task's definition, its fit's parameters and learning curves, its metrics and its report to the run."""
     import mlflow
@@ -45,7 +67,9 @@ def log_fit(client: Any, fit: TaskFit, metrics: dict[str, float], report: UPath)
     manifest, first = fit.model.trained_on, fit.fits[0]
     data = {"ldm_version", "load_id", "vocabulary_id", "features", "kind", "rows", "first_date", "last_date"}
     fitted = {"lightgbm": first.parameters, "boosters": len(fit.fits), "rounds": first.booster.current_iteration()}
-    mlflow.log_params(flattened({"task": manifest.definition} | manifest.model_dump(mode="json", include=data) | fitted))
+    mlflow.log_params(
+        flattened({"task": manifest.definition} | manifest.model_dump(mode="json", include=data) | fitted)
+    )
     mlflow.log_metrics(metrics)
     now = int(time.time() * 1000)
     curves = [
