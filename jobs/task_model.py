@@ -4,8 +4,6 @@ from contextlib import AbstractContextManager
 from dataclasses import asdict, replace
 from typing import Any
 
-import pandas as pd
-
 from features.matrix.folder import StreamedMatrix
 from features.matrix.task_matrices import TaskMatrices, open_task_matrices
 from jobs.config import Config
@@ -20,7 +18,7 @@ from training.registry import CHAMPION, log_records
 from training.tasks.about import about_fit
 from training.tasks.baselines import baseline_predictions
 from training.tasks.evaluation import Evaluation, evaluate
-from training.tasks.explorer import describe_features
+from training.tasks.explorer import FeatureSummary, describe_features
 from training.tasks.fit import fit_task, moved_to_recent, predict
 from training.tasks.model import TaskModel
 from training.tasks.outcomes import require_outcomes
@@ -54,7 +52,6 @@ def train_task(config: Config, name: str, home: Workspace, params: dict[str, Any
         with step("Describe the features"):
             features = _described(model, matrix, matrices, trainer)
         with step("Report, and record in MLflow"), home.publish("report") as folder:
-            folder.mkdir()
             write_report(folder, manifest, evaluation, features, about, fit.fits[0].curves)
             with start_task_run(manifest, evaluation, about):
                 log_records(root / "ldm", manifest.ldm_version, manifest.load_id)
@@ -67,7 +64,8 @@ def train_task(config: Config, name: str, home: Workspace, params: dict[str, Any
                 "build_id": manifest.build_id,
             }
             write_json(folder / MANIFEST, {"format_version": REPORT_FORMAT_VERSION, **made_from})
-    show_table(f"Evaluation of {registered.uri}", *evaluation.table())
+    table = evaluation.table()
+    show_table(f"Evaluation of {registered.uri}", table.header, table.rows, table.text_columns)
     (show_text if evaluation.has_skill else warn)(evaluation.verdict)
     say(f"  Report: {home / 'report' / 'report.html'}")
 
@@ -107,7 +105,7 @@ def _evaluated(model: TaskModel, matrix: StreamedMatrix, seed: int, trainer: Tra
     return evaluate(kind, rows.assign(model=predict(model, matrix.values.rows(held_out), trainer)), seed)
 
 
-def _described(model: TaskModel, matrix: StreamedMatrix, matrices: TaskMatrices, trainer: Trainer) -> pd.DataFrame:
+def _described(model: TaskModel, matrix: StreamedMatrix, matrices: TaskMatrices, trainer: Trainer) -> FeatureSummary:
     """Describe the features among the train and test people, so that what is learnt from the page cannot leak."""
     seen = (matrix.rows.split != "evaluate").to_numpy()
     rows, kind = matrix.rows[seen].reset_index(drop=True), model.trained_on.kind

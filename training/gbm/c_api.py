@@ -83,7 +83,9 @@ def fill(dataset: lightgbm.Dataset, rows: Labelled) -> lightgbm.Dataset:
         for at, place in enumerate(places.tolist()):
             _safe_call(push(handle, ctypes.c_void_p(first + 8 * at), _INT64, *one_row, ctypes.c_int64(place)))
     _safe_call(_LIB.LGBM_DatasetMarkFinished(handle))
-    return dataset.set_label(rows.label).set_weight(rows.weight)
+    dataset.set_label(rows.label).set_weight(rows.weight)
+    # `set_weight` skips weights that are all 1, and a dataset in the bins of a weighted one starts with zeros.
+    return dataset if dataset.get_field("weight") is None else dataset.set_field("weight", rows.weight)
 
 
 @contextmanager

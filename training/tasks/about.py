@@ -1,6 +1,8 @@
 """How a task's model was fitted, in sentences for its report."""
 
+from features.matrix.task_matrices import TaskManifest
 from training.tasks.fit import LevelMove, TaskFit
+from training.tasks.small_cells import FEWEST_PEOPLE
 
 _LOSSES = {"yes_no": "log loss", "count": "a Poisson loss", "dollars": "a Tweedie loss"}
 
@@ -29,12 +31,20 @@ def about_fit(fit: TaskFit, move: LevelMove | None, max_rounds: int) -> dict[str
             f"{model.calibration.slope:.2f}, fitted on {held_out}."
         ),
     }
-    if move:
-        total = "${:,.0f}".format if kind == "dollars" else "{:,.0f}".format
-        about["Level"] = (
-            f"From {model.trained_on.latest_from} on, the train and test people's {move.rows:,} rows had "
-            f"{total(move.actual)}, where the model expected {total(move.before)}. After the evaluation, the "
-            f"registered model's level was moved by {move.after / move.before - 1:+.1%}, to {total(move.after)}. "
-            "The fewer the outcomes, the less of the gap is closed. The report's figures are from before the move."
+    return about | ({"Level": _level(move, model.trained_on)} if move else {})
+
+
+def _level(move: LevelMove, manifest: TaskManifest) -> str:
+    total = "${:,.0f}".format if manifest.kind == "dollars" else "{:,.0f}".format
+    if move.cases < FEWEST_PEOPLE:
+        totals = "Their outcomes were too few to show."
+    else:
+        totals = (
+            f"Their outcomes came to {total(move.actual)}. The model gave {total(move.before)} before the move, and "
+            f"{total(move.after)} after it."
         )
-    return about
+    return (
+        f"After the evaluation, the registered model's level was moved by {move.after / move.before - 1:+.1%}, towards "
+        f"that of the train and test people from {manifest.latest_from} on. {totals} The fewer the outcomes, the less "
+        "of the gap is closed. The figures in this report are from before the move."
+    )

@@ -46,7 +46,8 @@ class TaskFit:
 class LevelMove:
     """The totals of the `recent` matrix: its labels, and its predictions before and after the level was moved."""
 
-    rows: int
+    cases: int
+    """The number of people whose label is not the commonest."""
     actual: float
     before: float
     after: float
@@ -106,7 +107,8 @@ def moved_to_recent(model: TaskModel, recent: StreamedMatrix, trainer: Trainer) 
         level_shift(model.calibration, raw, label, pd.factorize(recent.rows.member_id)[0])
     )
     before, after = (float(each(raw).mean(axis=0).sum()) for each in (model.calibration, moved))
-    return replace(model, calibration=moved), LevelMove(len(label), float(label.sum()), before, after)
+    cases = recent.rows.member_id[unusual(recent.rows.label)].nunique()
+    return replace(model, calibration=moved), LevelMove(cases, float(label.sum()), before, after)
 
 
 def _raw(boosters: list[lightgbm.Booster], values: Streamed, trainer: Trainer) -> Floats:

@@ -22,7 +22,7 @@ def require_outcomes(rows: pd.DataFrame, manifest: TaskManifest) -> None:
     if rows.empty:
         raise InputError(f"{task}: nobody has a label. Widen its population, or choose other train_dates.")
     usual = rows.label.mode().iloc[0]
-    if manifest.definition.get("labels"):
+    if "outcome" not in manifest.definition:
         remedy = "Give labels for more people, or check the file's label column."
     elif usual == 0:
         remedy = "Widen its outcome or its population, lengthen its horizon, or add train_dates."

@@ -44,8 +44,9 @@ def start_task_run(manifest: TaskManifest, evaluation: Evaluation, about: dict[s
     """Start a task's run, described by its verdict, its headline figures, its definition and its fit."""
     import mlflow
 
-    header, rows = evaluation.table()
-    table = "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
+    figures = evaluation.table()
+    lines = (figures.header, ["---"] * len(figures.header), *figures.rows)
+    table = "\n".join(f"| {' | '.join(line)} |" for line in lines)
     facts = [f"**{heading}.** {_as_text(text)}" for heading, text in (manifest.in_words | about).items()]
     return mlflow.start_run(
         run_name=f"{manifest.task}, labels to {manifest.last_date}{'' if evaluation.has_skill else ', no skill'}",

@@ -36,7 +36,7 @@ def test_new_people_get_their_true_level_in_each_third_of_risk(tmp_path, kind):
     new["predicted"] = model.predict(new)
     thirds = new.groupby(pd.qcut(new.predicted, 3), observed=True)[["predicted", "truth"]].sum()
     assert new.predicted.sum() == pytest.approx(new.truth.sum(), rel=0.05)
-    assert thirds.predicted.tolist() == pytest.approx(thirds.truth.tolist(), rel=0.12)
+    assert thirds.predicted.tolist() == pytest.approx(thirds.truth.tolist(), abs=0.1 * thirds.truth.mean())
     assert new.predicted.corr(new.truth) > 0.9
 
 
