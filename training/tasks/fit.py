@@ -20,7 +20,7 @@ from training.settings import TrainSettings
 from training.tasks.calibration import fit_calibration, level_shift
 from training.tasks.model import TaskModel, raw_scores
 from training.tasks.outcomes import unusual
-from training.tasks.parameters import default_parameters, own_parameters
+from training.tasks.parameters import default_parameters, require_usable
 
 FOLDS = 5
 # With more rows and more of the test split's cases than these, folds would gain little for five times the work.
@@ -69,8 +69,9 @@ def fit_task(
     rows, values = matrix.rows[seen], matrix.values.rows(seen)
     label, person, case = rows.label.to_numpy(), pd.factorize(rows.member_id)[0], unusual(rows.label)
     setting = f"tasks.{manifest.task}.params"
+    require_usable(params, setting)
     defaults = default_parameters(kind, len(rows), len(np.unique(person[case])))
-    parameters = defaults | {"seed": settings.seed} | own_parameters(params, setting)
+    parameters = defaults | {"seed": settings.seed} | dict(params)
     labelled = Labelled(values, _target(kind, label), np.ones(len(rows)))
 
     def fit(train: Labelled, test: Labelled, changes: dict[str, Any]) -> Boosted:

@@ -82,7 +82,8 @@ class TaskModel:
             "columns": self.columns,
             "names": self.names,
             "calibration": asdict(self.calibration),
-            "trained_on": self.trained_on.model_dump(mode="json"),
+            # The attrition table has counts too small to leave the workspace.
+            "trained_on": self.trained_on.model_dump(mode="json") | {"attrition": {}},
             "has_skill": self.has_skill,
         }
         (folder / "model.json").write_text(json.dumps(details, allow_nan=False))

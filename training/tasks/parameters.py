@@ -7,7 +7,6 @@ import numpy as np
 
 from features.matrix.task_matrices import LabelKind
 from runtime.errors import InputError
-from training.gbm.c_api import parameter_names
 
 _LOSSES: dict[LabelKind, dict[str, Any]] = {
     "yes_no": {"objective": "binary"},
@@ -22,19 +21,14 @@ _FIXED = ("objective", "num_class", "linear_tree", "categorical_feature")
 _NO_METRIC = ("none", "null", "custom", "na")
 
 
-def own_parameters(params: Mapping[str, Any], setting: str) -> dict[str, Any]:
-    """Give the user's parameters their main names, and refuse those that a task cannot take."""
-    main_names = parameter_names()
-    for name, value in params.items():
-        if name not in main_names:
-            raise InputError(f'{setting}: "{name}" is not a LightGBM parameter.')
-        if main_names[name] in _FIXED:
-            raise InputError(
-                f'{setting}: a task cannot set "{name}". Take it out, or fit your own model after --features-only.'
-            )
-        if main_names[name] == "metric" and str(value).lower() in _NO_METRIC:
-            raise InputError(f"{setting}: a metric is needed to stop on.")
-    return {main_names[name]: value for name, value in params.items()}
+def require_usable(params: Mapping[str, Any], setting: str) -> None:
+    """Refuse those of the user's parameters that a task cannot take. They go by their main names, as in the config."""
+    if fixed := [name for name in _FIXED if name in params]:
+        raise InputError(
+            f'{setting}: a task cannot set "{fixed[0]}". Take it out, or fit your own model after --features-only.'
+        )
+    if str(params.get("metric", "")).lower() in _NO_METRIC:
+        raise InputError(f"{setting}: a metric is needed to stop on.")
 
 
 def default_parameters(kind: LabelKind, rows: int, cases: int) -> dict[str, Any]:

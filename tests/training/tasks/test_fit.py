@@ -73,13 +73,13 @@ def test_a_person_with_many_rows_is_not_learnt_by_heart(tmp_path):
 
 
 def test_the_rounds_and_the_tasks_parameters_are_honoured(tmp_path):
-    model = fitted(store(tmp_path, people(3000)), {"max_leaves": 2}, max_rounds=7).model
+    model = fitted(store(tmp_path, people(3000)), {"num_leaves": 2}, max_rounds=7).model
     trees = [booster.dump_model()["tree_info"] for booster in model.boosters]
     assert max(map(len, trees)) == 7 and {tree["num_leaves"] for each in trees for tree in each} == {2}
 
 
 @pytest.mark.parametrize(
-    "params", [{"num_leaves": 1}, {"loss": "l2"}, {"metric": "None"}, {"leaves": 3}, {"learning_rate": "fast"}]
+    "params", [{"num_leaves": 1}, {"objective": "l2"}, {"metric": "None"}, {"learning_rate": "fast"}]
 )
 def test_bad_parameters_are_blamed_on_the_tasks_own(tmp_path, params):
     with pytest.raises(InputError, match=r"tasks\.risk\.params"):
