@@ -188,14 +188,18 @@ def test_a_model_with_no_skill_says_so_on_the_terminal_in_the_run_and_in_the_sco
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", ["yes_no", "count", "dollars"])
-@pytest.mark.parametrize("seed", [1, 2, 3])
-def test_shuffled_labels_give_no_skill_and_nearly_one_score(tmp_path, kind, seed):
-    rows = shuffled(kind, seed)
-    held_out = rows[rows.split == "evaluate"]
-    predicted = fitted(store(tmp_path, rows, kind), seed=seed).model.predict(held_out)
-    level = rows.label.mean()
-    assert not evaluate(kind, held_out.assign(model=predicted, age_sex=level, last_year_model=level), seed).has_skill
-    assert predicted.std() < 0.1 * level
+def test_shuffled_labels_give_no_skill_and_nearly_one_score(tmp_path, kind):
+    skilled = 0
+    for seed in range(1, 11):
+        rows = shuffled(kind, seed)
+        held_out, level = rows[rows.split == "evaluate"], rows.label.mean()
+        predicted = fitted(store(tmp_path, rows, kind), seed=seed).model.predict(held_out)
+        skilled += evaluate(
+            kind, held_out.assign(model=predicted, age_sex=level, last_year_model=level), seed
+        ).has_skill
+        assert predicted.std() < 0.1 * level
+    # The test of skill passes one shuffle in a hundred by design, so two in ten would come once in 230 times.
+    assert skilled <= 1
 
 
 @pytest.mark.slow
