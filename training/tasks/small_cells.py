@@ -7,16 +7,11 @@ from typing import Any
 from features.matrix.task_matrices import AttritionStep
 
 FEWEST_PEOPLE = 11
-FEW = f"<{FEWEST_PEOPLE}"
 
 
 def is_small(people: Any) -> Any:
     """Say whether a count of people, or each of an array of counts, is too small to show. Zero is not."""
     return (people > 0) & (people < FEWEST_PEOPLE)
-
-
-def count_text(people: int) -> str:
-    return FEW if is_small(people) else f"{people:,}"
 
 
 def merged(cells: int, can_show: Callable[[int, int], bool]) -> list[tuple[int, int]]:
@@ -51,13 +46,13 @@ def shown_attrition(steps: Sequence[AttritionStep]) -> list[ShownStep]:
 
     def can_show(start: int, stop: int) -> bool:
         # The same person may be left out at two steps, on two dates, so the steps' people cannot be added.
-        return not is_small(max(step.left_out for step in steps[start:stop]))
+        return not is_small(max(step.people for step in steps[start:stop]))
 
     def named(run: Sequence[AttritionStep]) -> str:
         return "; ".join(step.step for step in run)
 
     # Once few people remain, the later steps could only divide them.
-    enough = next((at for at, step in enumerate(steps) if is_small(step.remaining)), len(steps))
+    enough = next((at for at, step in enumerate(steps) if is_small(step.people_remaining)), len(steps))
     runs = merged(enough, can_show) if enough else []
     shown = [
         ShownStep(named(steps[start:stop]), sum(step.left_out for step in steps[start:stop]), steps[stop - 1].remaining)

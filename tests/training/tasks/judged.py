@@ -12,6 +12,7 @@ from scipy.stats import norm
 from upath import UPath
 
 from features.matrix.streaming import Part, Streamed
+from features.matrix.task_matrices import AttritionStep
 from training.gbm.local import Trainer
 from training.tasks.explorer import describe_features
 
@@ -44,6 +45,16 @@ def judged_rows(kind, people, dates=1, seed=0, level=-2.0, latest=False):
             "last_year_model": np.where(was_high, mean[was_high].mean(), mean[~was_high].mean()),
         }
     )
+
+
+def attrition(people, losses, dates=1):
+    """The steps that leave out these numbers of people, each with a row on every date."""
+    steps = []
+    for step, lost in [("Members", 0), *losses]:
+        people -= lost
+        rows = {"left_out": lost * dates, "remaining": people * dates}
+        steps.append(AttritionStep(step=step, people=lost, people_remaining=people, **rows))
+    return steps
 
 
 def described(folder, values, label, members=None, kind="yes_no", labels=None, importance=None):

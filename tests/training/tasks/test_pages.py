@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from upath import UPath
 
-from features.matrix.task_matrices import AttritionStep, TaskManifest
+from features.matrix.task_matrices import TaskManifest
 from runtime.reports.page import write_page
 from tests.pages import MARKUP, watched
-from tests.training.tasks.judged import described, judged_rows
+from tests.training.tasks.judged import attrition, described, judged_rows
 from training.tasks.evaluation import evaluate
 from training.tasks.explorer import features_page
 from training.tasks.report import write_report
@@ -30,7 +30,6 @@ def written(folder, kind, rows):
     for column, (sick, well) in enumerate([(80, 30), (50, 60), (20, 240), (30, 90), (3, 4), (7, 50)]):
         values[:sick, column] = values[100 : 100 + well, column] = 2
     features = described(folder, values, np.arange(400) < 100, kind=kind, labels=LABELS, importance=[5, 3, 2, 0, 4, 1])
-    counts = [("Members", 0, 5000), ("Alive", 7, 4993), ("Covered", 493, 4500)]
     manifest = TaskManifest.model_construct(
         task="mine",
         kind=kind,
@@ -39,7 +38,7 @@ def written(folder, kind, rows):
         first_date=date(2020, 12, 31),
         last_date=date(2022, 12, 31),
         latest_from=date(2022, 12, 31),
-        attrition={"labelled": [AttritionStep(step=step, left_out=out, remaining=left) for step, out, left in counts]},
+        attrition={"labelled": attrition(5000, [("Alive", 7), ("Covered", 493)])},
     )
     curves = {"train": [3.0, 2.0], "test": [3.0, 2.5]}
     write_report(UPath(folder / "report"), manifest, evaluate(kind, rows, 0), features, {"Trees": "2"}, curves)
