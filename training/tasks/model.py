@@ -55,7 +55,7 @@ class TaskModel:
 
         An empty cell is a feature that the member does not have, as zero is.
         """
-        inputs, scores = self.inputs, [np.zeros(0)]
+        inputs, scores = self.inputs, list[Floats]([np.zeros(0)])
         if missing := [name for name in inputs if name not in model_input.columns]:
             raise InputError(f'The frame lacks {len(missing):,} of the model\'s features, such as "{missing[0]}".')
         for start in range(0, len(model_input), _ROWS_A_BLOCK):

@@ -30,7 +30,8 @@ class Reasons:
         labels = vocabulary["label"].take(np.array(model.columns)[model.used]).to_pylist()
         subject = pd.factorize(np.array(list(map(_subject, model.inputs, labels))))[0]
         order = np.argsort(subject, kind="stable")
-        self._used, self._features = model.used[order], [(model.inputs[at], labels[at]) for at in order]
+        self._used, self._labels = model.used[order], [labels[at] for at in order]
+        self._names = [model.names[place] for place in self._used]
         self._starts = np.searchsorted(subject[order], np.arange(subject.max() + 2))
         self._place = np.zeros(len(model.columns), np.int64)
         self._place[self._used] = np.arange(len(order))
@@ -50,7 +51,8 @@ class Reasons:
                 leading = first + shap[first:end, chosen].argmax(axis=0)
                 values = np.asarray(given[chosen, self._used[leading]]).ravel().tolist()
                 words[chosen] = [
-                    in_words(*self._features[at], value) for at, value in zip(leading, values, strict=True)
+                    in_words(self._names[at], self._labels[at], value)
+                    for at, value in zip(leading, values, strict=True)
                 ]
             rises[best, rows] = 0
             reasons[f"reason_{number}"] = pa.array(words, pa.string())
