@@ -1,7 +1,6 @@
 """The FEMR rival: preparing its database, and running its counts in its own environment."""
 
 import json
-import subprocess
 from datetime import date
 from pathlib import Path
 
@@ -11,7 +10,7 @@ from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
 
 from benchmarks.counting import Task
-from benchmarks.femr_environment import own_packages_only
+from benchmarks.environments import run_rival
 from benchmarks.spark_sql import code_days
 
 _LONG_AGO = date(1900, 1, 1)
@@ -40,7 +39,7 @@ def prepare_femr(spark: SparkSession, task: Task, python: Path, folder: Path) ->
             file.unlink()
     (source / "metadata").mkdir()
     (source / "metadata" / "dataset.json").write_text("{}")
-    _run(python.with_name("meds_reader_convert"), source, folder / "database", "--num_threads", str(cores))
+    run_rival(python.with_name("meds_reader_convert"), source, folder / "database", "--num_threads", str(cores))
     labels = {
         "subject_id": pa.array(task.rows.row),
         "prediction_time": pa.array(task.rows.slice_date).cast(pa.timestamp("us")),
@@ -64,11 +63,5 @@ def count_with_femr(python: Path, prepared: Path, folder: Path) -> float:
 
     The time is by FEMR's own clock, which starts once its workers are up, as Spark's already are.
     """
-    _run(python, Path(__file__).with_name("femr_counts.py"), prepared, folder)
+    run_rival(python, Path(__file__).with_name("femr_counts.py"), prepared, folder)
     return float((folder / "seconds.txt").read_text())
-
-
-def _run(*command: str | Path) -> None:
-    done = subprocess.run(command, env=own_packages_only(), stdout=subprocess.PIPE, text=True, check=False)
-    if done.returncode:
-        raise RuntimeError(f"{command[0]} exited with {done.returncode}:\n{done.stdout}")

@@ -28,12 +28,33 @@ class Metered:
     shuffle_bytes: int
 
 
-def meter(job: str, conf: Path, overrides: Sequence[str] = ()) -> Metered:
-    """Run a `claimsmith` job in a process of its own, and measure its time, peak memory and shuffle."""
+@dataclass(frozen=True)
+class Spent:
+    """The time that some work took, by the clock and on all cores together."""
+
+    seconds: float
+    cpu_seconds: float
+
+
+def cpu_seconds() -> float:
+    """Add up the processor time so far of this process and all under it, such as the JVM and its workers."""
+    total, this = 0.0, psutil.Process()
+    for process in (this, *this.children(recursive=True)):
+        with suppress(psutil.NoSuchProcess):
+            times = process.cpu_times()
+            total += times.user + times.system + times.children_user + times.children_system
+    return total
+
+
+def meter(job: str, conf: Path, overrides: Sequence[str] = (), arguments: Sequence[str] = ()) -> Metered:
+    """Run a `claimsmith` job in a process of its own, and measure its time, peak memory and shuffle.
+
+    `arguments` follow the config on the command line.
+    """
     with tempfile.TemporaryDirectory() as events:
         logged = {"enabled": "true", "dir": events, "compress": "false", "rolling.enabled": "false"}
         settings = [*overrides, *(f"spark.eventLog.{name}={value}" for name, value in logged.items())]
-        command = [sys.executable, "-m", "jobs", job, str(conf), *(f"--set={each}" for each in settings)]
+        command = [sys.executable, "-m", "jobs", job, str(conf), *arguments, *(f"--set={each}" for each in settings)]
         started, peak, driver_peak = time.perf_counter(), 0, 0
         process = psutil.Popen(command, stdout=sys.stderr)
         while process.poll() is None:

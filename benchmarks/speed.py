@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.agreement import Disagreement
-from benchmarks.femr_environment import femr_python
+from benchmarks.environments import rival_python
 from benchmarks.races import Results, race_features, race_loads
 from benchmarks.targets import judge
 from jobs.synthesize import synthesize
@@ -32,7 +32,7 @@ def book(folder: Path, members: int) -> Path:
 
 def measure(folder: Path, members: int, repeats: int, only: str | None) -> dict[str, Any]:
     """Warm up on a small book, time each step beside its rivals, and return the report."""
-    femr = None if only == "load" else femr_python(folder)
+    femr = None if only == "load" else rival_python("femr", folder)
     results = Results()
     rounds = [(book(folder, _WARM_UP_MEMBERS), 1, None, Results()), (book(folder, members), repeats, femr, results)]
     with spark_session() as spark:

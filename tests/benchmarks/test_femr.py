@@ -15,7 +15,7 @@ from jobs.config import load_config
 
 @pytest.mark.skipif(
     not os.environ.get("CLAIMSMITH_FEMR_PYTHON"),
-    reason="CLAIMSMITH_FEMR_PYTHON is not set; `python -m benchmarks.femr_environment bench` prints its value",
+    reason="CLAIMSMITH_FEMR_PYTHON is not set; `python -m benchmarks.environments femr bench` prints its value",
 )
 def test_raw_counts_equal_femrs(spark, tmp_path):
     python, config = Path(os.environ["CLAIMSMITH_FEMR_PYTHON"]), load_config(book(tmp_path, 1000), RAW_COUNTS)
