@@ -14,7 +14,7 @@ STUDIES := market anonymize reserve tariff
 DEMOS := $(addprefix demo-,life-score $(STUDIES))
 BENCHMARKS := $(addprefix bench-,accuracy scale awkward containers joins fhir-scale life-score market reserve reserve-coverage tariff task-meps)
 
-.PHONY: help setup java demo synthesize init $(JOBS) export-meds $(STUDIES) life-score $(DEMOS) dist bench \
+.PHONY: help setup java demo synthesize init $(JOBS) task demo-tasks export-meds $(STUDIES) life-score $(DEMOS) dist bench \
 	$(BENCHMARKS) test test-fast test-slow test-cluster lint lock
 .DEFAULT_GOAL := help
 
@@ -22,6 +22,7 @@ help:
 	@echo "make demo             generate a book in ./demo and price it"
 	@echo "make ui               open its runs in MLflow"
 	@echo "make run CONF=FILE    price your own dump; also: $(filter-out run ui,$(JOBS))"
+	@echo "make demo-tasks       predict other outcomes on a generated book; on your own: make task CONF=FILE NAME=TASK"
 	@echo "make dist             what a cluster needs, in ./dist"
 	@echo "make demo-STUDY       a study on generated data: life-score $(STUDIES)"
 	@echo "make STUDY CONF=FILE  a study on your own"
@@ -46,6 +47,15 @@ demo synthesize init: $(READY)
 
 $(JOBS) $(STUDIES): $(READY)
 	@$(BIN)/claimsmith $@ "$(CONF)" $(ARGS)
+
+task: $(READY)
+	@$(BIN)/claimsmith $@ "$(CONF)" $(NAME) $(ARGS)
+
+demo-tasks: $(READY)
+	@$(BIN)/claimsmith synthesize demo/tasks
+	@$(BIN)/python -m synthetic.labels demo/tasks
+	@$(BIN)/claimsmith build-ldm conf/tasks.yaml
+	@$(BIN)/claimsmith task conf/tasks.yaml high_cost diabetes admission readmission mine $(ARGS)
 
 export-meds: $(READY)
 	@$(BIN)/claimsmith $@ "$(CONF)" "$(OUT)" $(ARGS)

@@ -81,6 +81,21 @@ class Project:
         with self._spark() as (spark, config):
             quote(spark, config)
 
+    def task(self, name: str, *, features_only: bool = False, score_only: bool = False) -> None:
+        """Build, train, report and score one of the config's `tasks`."""
+        from jobs.task import run_task
+
+        self._config().task(name)
+        with self._spark() as (spark, config):
+            run_task(spark, config, name, features_only=features_only, score_only=score_only)
+
+    def scores(self, task: str) -> pd.DataFrame:
+        """Return a task's scores, with each member's rank and reasons."""
+        from features.matrix.task_matrices import task_home
+        from training.tasks.stored_scores import read_scores
+
+        return read_scores(task_home(self._workspace(), task) / "scores.parquet")
+
     def records(self) -> DataFrame:
         """Return the patient records: the latest version, or `features.ldm_version`."""
         from ldm import open_records
@@ -88,11 +103,12 @@ class Project:
         with self._spark() as (spark, config):
             return open_records(config.workspace, config.features.ldm_version).frame(spark)
 
-    def matrix(self, name: Literal["train", "quote"]) -> Matrix:
-        """Read a stored matrix into memory."""
+    def matrix(self, name: Literal["train", "quote", "recent", "score"], task: str | None = None) -> Matrix:
+        """Read a stored matrix into memory: pricing's `train` or `quote`, or a task's `train`, `recent` or `score`."""
         from features import read_matrix
+        from features.matrix.task_matrices import task_home
 
-        return read_matrix(self._workspace() / "matrices" / name)
+        return read_matrix((task_home(self._workspace(), task) if task else self._workspace()) / "matrices" / name)
 
     def quotes(self) -> pd.DataFrame:
         """Return a row for each quoted group, with the columns of `quotes/groups.csv`."""

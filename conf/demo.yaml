@@ -82,6 +82,8 @@ quote:
 monthly:
   freeze_months: 3        # how long the cycle keeps the champion's vocabulary; 0 refits it each month
 
+tasks: {}                 # other outcomes to predict: see conf/tasks.yaml and docs/tasks.md
+
 tracking:
   uri: null               # default: MLFLOW_TRACKING_URI, else SQLite in the workspace
   experiment: claimsmith  # also the registered model's name

@@ -1,12 +1,12 @@
-# Prediction tasks on the demo's book, whose claims run from 2021-09-01 to 2024-08-31. See docs/tasks.md.
-# `make demo-tasks` runs them all. To run one: claimsmith task conf/tasks.yaml high_cost
+# Prediction tasks on a generated book, whose claims run from 2021-09-01 to 2024-08-31. See docs/tasks.md.
+# `make demo-tasks` makes the book and runs them all. Then, for one: claimsmith task conf/tasks.yaml high_cost
 source:
-  path: ../demo/dump
+  path: ../demo/tasks/dump
   mode: replace
-workspace: ../demo/work
+workspace: ../demo/tasks/work
 features:
   groupers:
-    custom: {DRUG: {path: ../demo/drugs.csv, system: NDC}}
+    custom: {DRUG: {path: ../demo/tasks/drugs.csv, system: NDC}}
 
 tasks:
   high_cost:
@@ -26,4 +26,4 @@ tasks:
     outcome: {care_setting: inpatient}
     horizon_days: 30
   mine:
-    labels: ../demo/labels.parquet           # member_id, slice_date, label
+    labels: ../demo/tasks/labels.parquet     # member_id, slice_date, label. Here: who leaves within a year.

@@ -21,7 +21,7 @@ JOBS = {
     "quote": "jobs.quote:quote",
     "run": "jobs.run:run",
     "synthesize": "jobs.synthesize:synthesize",
-    "task": "jobs.run_task:run_task",
+    "task": "jobs.task:run_task",
     "train": "jobs.train:train",
     "ui": "jobs.serve_ui:serve_ui",
     "what-if": "jobs.what_if:what_if",

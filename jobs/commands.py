@@ -14,7 +14,6 @@ import typer
 
 from jobs.launch import Job, new_app
 from jobs.options import Conf, Folder, Overrides, Seed
-from runtime.errors import InputError
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -178,8 +177,6 @@ def task(
     overrides: Overrides = None,
 ) -> None:
     """Build, train, report and score a prediction task."""
-    if features_only and score_only:
-        raise InputError("--features-only and --score-only exclude each other. Give one.")
     with _spark_and_config(conf, overrides, tasks=names) as both:
         for name in names:
             _job(context)(*both, name, features_only=features_only, score_only=score_only)

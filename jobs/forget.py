@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pyspark.sql import SparkSession
 
 from features.matrix.stored import folders_with_member_ids
+from features.matrix.task_matrices import TASK_MATRIX_NAMES, TASKS, stored_tasks, task_home
 from jobs import commands
 from jobs.config import Config
 from jobs.launch import launch
@@ -20,19 +21,28 @@ def _outputs(workspace: Workspace) -> dict[str, tuple[str, str, str]]:
     """List each output that has member ids, with its files' pattern, their id column, and what rewrites it."""
     quarantine = ("*.csv", "person_id", "the next `claimsmith build-ldm`")
     matrix = ("*.parquet", "member_id", "`claimsmith build-features`")
-    return {
+    outputs = {
         "load/quarantine": quarantine,
         "load_refused/quarantine": quarantine,
         **dict.fromkeys(folders_with_member_ids(workspace), matrix),
         "backtest": ("members.parquet", "member_id", "`claimsmith train`, on new matrices"),
         "quotes": ("members.parquet", "member_id", "`claimsmith quote`, on new matrices"),
     }
+    for name in stored_tasks(workspace):
+        home, job = f"{TASKS}/{name}", f"`claimsmith task CONF {name}"
+        outputs[home] = ("scores.parquet", "member_id", f"{job} --score-only`, or `claimsmith monthly`")
+        outputs |= {f"{home}/matrices/{each}": ("*.parquet", "member_id", f"{job}`") for each in TASK_MATRIX_NAMES}
+    return outputs
 
 
 def forget(spark: SparkSession, config: Config, members: Sequence[str]) -> None:
     """Erase the members from the latest records, check that they are gone, and print what else still holds them."""
     workspace = Workspace(config.workspace)
     with workspace.writing():
+        for name in stored_tasks(workspace):
+            # This clears what a killed task left half written.
+            with task_home(workspace, name).writing():
+                pass
         records, searched = open_records(workspace), _outputs(workspace)
         with step("Search the records and outputs"):
             traces = find_traces(spark, records, members)
@@ -68,6 +78,8 @@ def forget(spark: SparkSession, config: Config, members: Sequence[str]) -> None:
         if search.holders or search.unreadable:
             print(f"  {name}: replaced by {searched[name][2]}")
     print("  the dump: any new files that hold them will bring them back")
+    for labels in sorted({task.labels for task in config.tasks.values() if task.labels}):
+        print(f"  {labels}: your own labels, which were not searched")
     for line in namesakes:
         print(line)
     if traces.log_files:

@@ -7,6 +7,7 @@ from pyspark.sql import SparkSession
 
 from features.matrix.manifest import MatrixManifest
 from features.matrix.stored import Matrices, open_matrices
+from features.matrix.task_matrices import task_home
 from jobs.config import Config
 from ldm.records.delta_log import changed_between
 from ldm.records.table import Records, find_records, open_records, versions
@@ -18,6 +19,8 @@ from runtime.storage import read_json
 from runtime.workspace import MANIFEST, Workspace
 from training import TrendSettings
 from training.registry import Champion
+from training.tasks.registry import TaskChampion
+from training.tasks.stored_scores import scores_origin
 
 SHAPE_THE_MATRICES = ("cost_basis", "periods.", "features.", "source.as_of")
 _SHAPE_A_BUILD = (
@@ -160,4 +163,19 @@ def quotes_are_current(config: Config, workspace: Workspace, build_id: str, cham
         and quoted.model.run_id == champion.registered.run_id
         and same_tables
         and not changed_setting(quoted.config, config, ["quote.", "trend.", *_ACTUARIAL_NUMBERS])
+    )
+
+
+def scores_are_current(config: Config, workspace: Workspace, name: str, champion: TaskChampion) -> bool:
+    """Say whether a task's scores are its champion's, on today's records, for the config's task and date."""
+    task, file = config.task(name), task_home(workspace, name) / "scores.parquet"
+    if not file.exists():
+        return False
+    made_from, records = scores_origin(file), open_records(workspace, task.features_over(config.features).ldm_version)
+    return (
+        made_from["model"]["run_id"] == champion.registered.run_id
+        and made_from["load_id"] == records.load.id
+        and not changed_between(records.path, made_from["ldm_version"], records.version)
+        and made_from["score_date"] == str(task.score_date or config.data_range(records).as_of)
+        and champion.model.trained_on.definition == task.definition()
     )

@@ -16,10 +16,13 @@ from jobs.lineage import (
     changed_features,
     matrices_are_current,
     quotes_are_current,
+    scores_are_current,
     stored_manifest,
 )
 from jobs.quote import quote
 from jobs.review import REVIEW, review
+from jobs.task import run_task
+from jobs.task_model import task_champion
 from jobs.train import train
 from ldm.source.input_tables import CLAIM_TABLES
 from pricing.monitoring.champion_challenger import challenge
@@ -34,7 +37,7 @@ from training.registry import Champion, find_champion
 
 
 def monthly(spark: SparkSession, config: Config) -> None:
-    """Load the dump, and then run whichever of features, training, quotes and review is out of date."""
+    """Load the dump, and then run whichever of features, training, quotes, review and tasks' scores is out of date."""
     if config.quote.model_version is not None:
         raise InputError("quote.model_version: the cycle always quotes with the champion. Unset it, or run `quote`.")
     if config.source.as_of or config.quote.renewal_date or config.train.renewal_date not in (None, "per_group"):
@@ -83,6 +86,26 @@ def monthly(spark: SparkSession, config: Config) -> None:
         if _is_due("Review", stored_manifest(workspace, REVIEW).get("inputs") == inputs):
             matrices = matrices_for(champion.model, open_matrices(workspace), champion.registered.uri)
             review(spark, config, champion, matrices, kept, inputs)
+        _rescore_tasks(spark, config, workspace)
+
+
+def _rescore_tasks(spark: SparkSession, config: Config, workspace: Workspace) -> None:
+    """Rescore each task that has a model. One that is refused does not hold up the others."""
+    refusals = []
+    for name, task in config.tasks.items():
+        with workspace.writing():
+            champion = task_champion(config, name)
+        if champion is None:
+            continue
+        if task.score_date:
+            warn(f"tasks.{name}.score_date is a fixed date, which will not move with the data.")
+        try:
+            if _is_due(f"Task {name}", scores_are_current(config, workspace, name, champion)):
+                run_task(spark, config, name, score_only=True)
+        except InputError as refusal:
+            refusals.append(str(refusal))
+    if refusals:
+        raise InputError("\n".join(["The cycle finished, but these tasks were not rescored.", *refusals]))
 
 
 def _is_due(stage: str, is_current: bool) -> bool:

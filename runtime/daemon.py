@@ -7,7 +7,13 @@ from runtime.compiled import compile_all
 from runtime.spark.internals import worker_daemon
 from runtime.spark.packed_tables import forget_zip_importers
 
-PRELOADED = ("features.build", "ldm.spark_stages", "pyarrow.acero", "upath.implementations.local")
+PRELOADED = (
+    "features.build",
+    "features.tasks.build",
+    "ldm.spark_stages",
+    "pyarrow.acero",
+    "upath.implementations.local",
+)
 
 if __name__ == "__main__":
     serve_workers = worker_daemon()

@@ -73,17 +73,23 @@ class Workspace:
         self._move_into_place(stage, name)
 
     @contextmanager
-    def publish_together(self) -> Iterator[UPath]:
-        """Yield an empty folder. If the block succeeds, each thing that it wrote there replaces its namesake."""
+    def scratch(self) -> Iterator[UPath]:
+        """Yield an empty folder that executors can write to, and remove it afterwards."""
         folder = self.root / _STAGING / uuid.uuid4().hex
         folder.mkdir(parents=True)
         try:
             yield folder
+        finally:
+            remove(folder)
+
+    @contextmanager
+    def publish_together(self) -> Iterator[UPath]:
+        """Yield an empty folder. If the block succeeds, each thing that it wrote there replaces its namesake."""
+        with self.scratch() as folder:
+            yield folder
             for entry in list(folder.iterdir()):
                 with self.publish(entry.name) as target:
                     entry.fs.mv(entry.path, target.path, recursive=True)
-        finally:
-            remove(folder)
 
     def manifest(self, name: str, *, written_by: str, newest_format: int) -> dict[str, Any]:
         """Read an output's manifest, refusing one that is missing or too new.

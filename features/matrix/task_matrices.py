@@ -79,6 +79,17 @@ class TaskMatrices(MatrixFolder):
         return self.manifest.rows.get(matrix_name, 0)
 
 
+def task_home(workspace: Workspace, name: str) -> Workspace:
+    """Give the folder that a task writes to, which has its own lock and staging."""
+    return Workspace(str(workspace / TASKS / name))
+
+
+def stored_tasks(workspace: Workspace) -> list[str]:
+    """List the tasks that have a folder in a workspace, whether or not the config still has them."""
+    folder = workspace / TASKS
+    return sorted(each.name for each in folder.iterdir() if each.is_dir()) if folder.exists() else []
+
+
 def open_task_matrices(home: Workspace) -> TaskMatrices:
     """Open the matrices in a task's own folder, `WORKSPACE/tasks/NAME`."""
     manifest = home.manifest("matrices", written_by="task", newest_format=FORMAT_VERSION)

@@ -48,16 +48,18 @@ def read_labels(path: str, kind: LabelKind | None) -> OwnLabels:
         try:
             return convert(unchunked(table[name]), as_kind, formats)
         except RefusedValue as refusal:
-            refuse(int(refusal.row), f"{name}: {refusal}")
+            # The dump's reader would offer a setting, which a file of labels does not have.
+            problem, setting, _ = str(refusal).partition("Set `")
+            plainly = "Write dates as YYYY-MM-DD, and numbers as 1234.5." if setting else ""
+            refuse(int(refusal.row), f"{name}: {problem}{plainly}")
 
     formats = _formats(table)
     ids, days = typed("member_id", "id")[0], typed("slice_date", "date")[0]
     for name, values in {"member_id": ids, "slice_date": days}.items():
         if values.null_count:
             refuse(~is_valid(values), f"{name} is empty or unreadable.")
-    labels, unreadable = typed("label", "flag")
-    if unreadable.any():
-        labels, unreadable = typed("label", "amount")
+    # Of the two readings, the one that fails less often points to the line that is really at fault.
+    labels, unreadable = min(typed("label", "flag"), typed("label", "amount"), key=lambda read: read[1].sum())
     values = to_numpy(labels.cast(pa.float64()), np.nan)
     if (wrong := unreadable | (values < 0)).any():
         refuse(wrong, "label must be yes or no, a count, or dollars, and not negative.")

@@ -65,6 +65,15 @@ def test_the_next_snapshot_goes_through_the_cycle_and_a_person_can_be_erased(on_
     assert before - members() == {member}
 
 
+def test_a_task_is_trained_and_rescored_in_the_bucket(on_s3, s3, cluster):
+    task = ["dear", "--set", "tasks.dear={outcome: {cost_over: 10000}, features: {min_prevalence: 0.05}}"]
+    cluster.submit("task", on_s3, *task)
+    first = pd.read_parquet(io.BytesIO(stored(s3[0], "work/tasks/dear/scores.parquet")))
+    cluster.submit("task", on_s3, *task, "--score-only")
+    assert len(first) and first.equals(pd.read_parquet(io.BytesIO(stored(s3[0], "work/tasks/dear/scores.parquet"))))
+    assert not keys(s3[0], "work/tasks/dear/.staging")
+
+
 def test_a_mistyped_bucket_is_named_and_not_created(on_s3, s3, cluster):
     assert 'no bucket "clams"' in cluster.submit("build_ldm", on_s3, "--set", "workspace=s3a://clams/work", expect=2)
     assert [bucket["Name"] for bucket in s3[0].list_buckets()["Buckets"]] == ["claims"]

@@ -1,6 +1,7 @@
 """Every job through spark-submit, on executors that have only what `make dist` built. Local mode gives the answers."""
 
 import json
+import shutil
 import subprocess
 
 import pandas as pd
@@ -69,6 +70,21 @@ def test_two_workers_match_one_machine_though_one_is_lost(cluster, priced_book, 
     assert min(curve.values()) == pytest.approx(min(its_curve.values()), rel=0.01)
     for metric in ("member/unseen/gini", "member/unseen/normalised_mae", "group/unseen/normalised_mae"):
         assert shared.metrics[metric] == pytest.approx(alone.metrics[metric], abs=0.02)
+
+
+def test_a_task_has_local_modes_matrices_and_trains_on_two_workers(cluster, claimsmith, book_copy):
+    task = ["dear", "--set", "tasks.dear={outcome: {cost_over: 10000}, features: {min_prevalence: 0.02}}"]
+    home = book_copy.parent / "work" / "tasks" / "dear"
+    claimsmith("task", book_copy, *task)
+    matrix, alone = read_matrix(home / "matrices" / "train"), pd.read_parquet(home / "scores.parquet")
+    shutil.rmtree(home)
+    cluster.submit("task", book_copy, *task, "--set", "train.workers=2")
+    submitted = read_matrix(home / "matrices" / "train")
+    assert submitted.names == matrix.names and submitted.rows.equals(matrix.rows)
+    assert not (submitted.values != matrix.values).nnz
+    both = alone.merge(pd.read_parquet(home / "scores.parquet"), on="member_id", validate="1:1")
+    assert len(both) == len(alone)
+    assert both.score_x.corr(both.score_y) > 0.95
 
 
 def test_more_workers_than_slots_is_an_error_and_not_a_wait(cluster, book_copy):
