@@ -114,8 +114,9 @@ def _boost(
     train: lightgbm.Dataset,
     test: lightgbm.Dataset,
     rounds: int,
+    stops_early: bool,
 ) -> tuple[lightgbm.Booster, Curves]:
-    stopping = _SharedStopping(context, {"train": _weight_of(train), "test": _weight_of(test)}, setting)
+    stopping = _SharedStopping(context, {"train": _weight_of(train), "test": _weight_of(test)}, setting, stops_early)
     with _network(context) as workers:
         together = {"tree_learner": "data", "num_machines": workers, "num_threads": context.cpus()}
         booster = lightgbm.train(
@@ -146,8 +147,8 @@ def _network(context: BarrierTaskContext) -> Iterator[int]:
 class _SharedStopping:
     """Early stopping on the loss over every worker's rows. Workers that stopped by their own would strand the rest."""
 
-    def __init__(self, context: BarrierTaskContext, weights: dict[str, float], setting: str) -> None:
-        self._context, self._weights, self._setting = context, weights, setting
+    def __init__(self, context: BarrierTaskContext, weights: dict[str, float], setting: str, stops: bool) -> None:
+        self._context, self._weights, self._setting, self._stops = context, weights, setting, stops
         self._unshared: Curves = {split: [] for split in weights}
         self.curves: Curves = {split: [] for split in weights}
 
@@ -162,6 +163,8 @@ class _SharedStopping:
         if done % PATIENCE_ROUNDS and not last:
             return
         self._share()
+        if not self._stops:
+            return
         losses = np.array(self.curves["test"]) * (-1 if first_metric["test"][3] else 1)
         best = 0
         for number, loss in enumerate(losses):

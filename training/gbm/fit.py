@@ -44,14 +44,13 @@ def refusals_explained(name: str, setting: str) -> Iterator[None]:
 
 
 def boost_datasets(
-    parameters: dict[str, Any], train: lightgbm.Dataset, test: lightgbm.Dataset, rounds: int
+    parameters: dict[str, Any], train: lightgbm.Dataset, test: lightgbm.Dataset, rounds: int, stops_early: bool = True
 ) -> tuple[lightgbm.Booster, Curves]:
-    """Boost until the test loss stops falling, and return the booster and its learning curves."""
+    """Boost until the test loss stops falling, or else for all the rounds, and return the booster and its learning curves."""
     history: dict[str, Any] = {}
-    callbacks: list[Any] = [
-        lightgbm.record_evaluation(history),
-        lightgbm.early_stopping(PATIENCE_ROUNDS, verbose=False),
-    ]
+    callbacks: list[Any] = [lightgbm.record_evaluation(history)]
+    if stops_early:
+        callbacks.append(lightgbm.early_stopping(PATIENCE_ROUNDS, verbose=False))
     booster = lightgbm.train(parameters, train, rounds, [train, test], ["train", "test"], callbacks=callbacks)
     return booster, {split: next(iter(losses.values()), []) for split, losses in history.items()}
 

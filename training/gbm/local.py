@@ -17,7 +17,7 @@ SAMPLE_ROWS = 50_000
 """The most rows that are ever in memory as a matrix: to cut bins from, or to describe the columns."""
 
 Result = TypeVar("Result")
-Booster = Callable[[dict[str, Any], lightgbm.Dataset, lightgbm.Dataset, int], tuple[lightgbm.Booster, Curves]]
+Booster = Callable[[dict[str, Any], lightgbm.Dataset, lightgbm.Dataset, int, bool], tuple[lightgbm.Booster, Curves]]
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,7 @@ class FitPlan:
     name: str = "member"
     setting: str = "train.member_params"
     """What an error calls the model, and the place of its parameters in the config."""
+    stops_early: bool = True
 
 
 def run_fits(
@@ -58,6 +59,7 @@ def run_fits(
                 train if spec.rows is None else train.subset(np.flatnonzero(spec.rows).tolist()),
                 test,
                 fit_plan.rounds,
+                fit_plan.stops_early,
             )
             for spec in fit_plan.specs
         ]

@@ -27,6 +27,7 @@ FOLDS = 5
 FOLDED_ROWS, FOLDED_CASES = 100_000, 200
 # Past this many training rows on a worker, the columns are first screened on that many.
 SCREENED_ROWS = 250_000
+_EARLIEST_STOP = 0.5
 _SCREENING = {"learning_rate": 0.1, "force_row_wise": False, "force_col_wise": True}
 # The exact size of the very largest outcomes is the least predictable part of them.
 _CAP_QUANTILE = 0.999
@@ -74,20 +75,27 @@ def fit_task(
     parameters = defaults | {"seed": settings.seed} | dict(params)
     labelled = Labelled(values, _target(kind, label), np.ones(len(rows)))
 
-    def fit(train: Labelled, test: Labelled, changes: dict[str, Any]) -> Boosted:
-        specs = [FitSpec(parameters | changes)]
-        return trainer.fit(FitPlan(train, test, specs, settings.max_rounds, manifest.task, setting))[0]
+    def fit(train: Labelled, test: Labelled, changes: dict[str, Any], rounds: int | None = None) -> Boosted:
+        specs, most = [FitSpec(parameters | changes)], rounds or settings.max_rounds
+        return trainer.fit(FitPlan(train, test, specs, most, manifest.task, setting, stops_early=rounds is None))[0]
+
+    def fit_fold(number: int, rounds: int | None = None) -> Boosted:
+        seed = (int(parameters["seed"]) + number) % 2**31
+        return fit(labelled.rows(fold != number), labelled.rows(fold == number), {"seed": seed}, rounds)
 
     fold = _folds((rows.split == "test").to_numpy(), person, case, settings.seed)
-    columns, fits, raw = list(range(values.width)), [], np.zeros(len(rows))
+    columns, raw = list(range(values.width)), np.zeros(len(rows))
     if (fold != 0).sum() > (most := SCREENED_ROWS * trainer.workers):
         train, test = (_sample(labelled.rows(part), case[part], most) for part in (fold != 0, fold == 0))
         columns = np.flatnonzero(fit(train, test, _SCREENING).booster.feature_importance()).tolist() or [0]
         labelled = replace(labelled, values=values.only(columns))
-    for number in range(fold.max() + 1):
-        train, test = labelled.rows(fold != number), labelled.rows(fold == number)
-        fits.append(fit(train, test, {"seed": (int(parameters["seed"]) + number) % 2**31}))
-        [raw[fold == number]] = _raw([fits[-1].booster], test.values, trainer)
+    fits = [fit_fold(number) for number in range(fold.max() + 1)]
+    stops = [each.booster.current_iteration() for each in fits]
+    for number, stop in enumerate(stops):
+        # A fold with a handful of cases can stop at once by chance, and its flat booster would dull the average.
+        if stop < _EARLIEST_STOP * (usual := int(np.median(stops))):
+            fits[number] = fit_fold(number, usual)
+        [raw[fold == number]] = _raw([fits[number].booster], labelled.values.rows(fold == number), trainer)
     held_out = fold >= 0
     calibration = fit_calibration(kind, raw[held_out], label[held_out], person[held_out])
     model = TaskModel([each.booster for each in fits], columns, [names[at] for at in columns], calibration, manifest)

@@ -10,8 +10,9 @@ from sklearn.metrics import roc_auc_score
 
 from runtime.errors import InputError
 from tests.training.tasks.stored_tasks import FEATURES, LATEST, fitted, people, store
+from training.gbm.c_api import Labelled
 from training.gbm.distributed import DistributedTrainer
-from training.gbm.local import Trainer
+from training.gbm.local import FitPlan, FitSpec, Trainer
 from training.tasks import fit
 from training.tasks.baselines import baseline_predictions
 from training.tasks.calibration import Calibration, fit_calibration, level_shift
@@ -46,6 +47,14 @@ def test_a_few_dozen_cases_give_a_model_that_ranks_and_keeps_their_rate(tmp_path
     assert 20 < seen.label.sum() < 50
     assert predicted.mean() == pytest.approx(seen.label.mean(), rel=0.1)
     assert np.corrcoef(predicted, new.truth)[0, 1] > 0.5 and 0 < predicted.min() < predicted.max() < 0.2
+
+
+def test_a_fold_that_stops_at_once_by_chance_is_fitted_for_as_long_as_the_others(tmp_path, monkeypatch):
+    matrices = store(tmp_path, people(3000, level=-4.6, seed=25))
+    rounds = [booster.current_iteration() for booster in fitted(matrices, QUICK).model.boosters]
+    monkeypatch.setattr(fit, "_EARLIEST_STOP", 0)
+    unaided = [booster.current_iteration() for booster in fitted(matrices, QUICK).model.boosters]
+    assert min(unaided) < np.median(unaided) / 2 <= min(rounds) and max(rounds) == max(unaided)
 
 
 def test_ample_data_is_screened_and_fitted_once(tmp_path, ample):
@@ -176,5 +185,9 @@ def test_two_workers_fit_as_well_as_one_and_blame_the_tasks_parameters(spark, tm
     together, alone = (fitted(matrices, QUICK, each).model.predict(new) for each in (trainer, None))
     assert together.mean() == pytest.approx(alone.mean(), rel=0.02)
     assert np.corrcoef(together, new.truth)[0, 1] > np.corrcoef(alone, new.truth)[0, 1] - 0.02
+    noise = Labelled(matrices.values("train"), np.arange(12_000) % 7 // 6 * 1.0, np.ones(12_000))
+    halves = (noise.rows(np.arange(12_000) % 2 == half) for half in (0, 1))
+    [unstopped] = trainer.fit(FitPlan(*halves, [FitSpec({"objective": "binary"})], 60, stops_early=False))
+    assert unstopped.booster.current_iteration() == len(unstopped.curves["test"]) == 60
     with pytest.raises(Exception, match=r"tasks\.risk\.params"):
         fitted(matrices, {"num_leaves": 1}, trainer)
