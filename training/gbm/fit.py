@@ -46,7 +46,7 @@ def refusals_explained(name: str, setting: str) -> Iterator[None]:
 def boost_datasets(
     parameters: dict[str, Any], train: lightgbm.Dataset, test: lightgbm.Dataset, rounds: int, stops_early: bool = True
 ) -> tuple[lightgbm.Booster, Curves]:
-    """Boost until the test loss stops falling, or else for all the rounds, and return the booster and its learning curves."""
+    """Boost until the test loss stops falling, or else for all the rounds. Return the booster and its curves."""
     history: dict[str, Any] = {}
     callbacks: list[Any] = [lightgbm.record_evaluation(history)]
     if stops_early:

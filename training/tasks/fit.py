@@ -71,7 +71,7 @@ def fit_task(
     label, person, case = rows.label.to_numpy(), pd.factorize(rows.member_id)[0], unusual(rows.label)
     setting = f"tasks.{manifest.task}.params"
     require_usable(params, setting)
-    defaults = default_parameters(kind, len(rows), len(np.unique(person[case])))
+    defaults = default_parameters(kind, len(rows), len(np.unique(person[case])), int(case.sum()))
     parameters = defaults | {"seed": settings.seed} | dict(params)
     labelled = Labelled(values, _target(kind, label), np.ones(len(rows)))
 

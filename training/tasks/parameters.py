@@ -13,8 +13,9 @@ _LOSSES: dict[LabelKind, dict[str, Any]] = {
     "count": {"objective": "poisson"},
     "dollars": {"objective": "tweedie", "tweedie_variance_power": 1.4},
 }
+_SHARED = {"feature_fraction": 0.3, "bagging_fraction": 0.8, "bagging_freq": 1, "max_bin": 63}
 # Without the penalty, a leaf that holds one rare outcome would take a step of hundreds in the log odds.
-_SHARED = {"feature_fraction": 0.3, "bagging_fraction": 0.8, "bagging_freq": 1, "lambda_l2": 10, "max_bin": 63}
+_PENALTY = 10
 _LEARNING_RATE, _LONGEST_STEP, _ROWS_AT_FULL_CARE = 0.04, 0.1, 150_000
 # The calibration and the reasons read one raw score on the loss's own scale, from trees that split on thresholds.
 _FIXED = ("objective", "num_class", "linear_tree", "categorical_feature")
@@ -31,12 +32,17 @@ def require_usable(params: Mapping[str, Any], setting: str) -> None:
         raise InputError(f"{setting}: a metric is needed to stop on.")
 
 
-def default_parameters(kind: LabelKind, rows: int, cases: int) -> dict[str, Any]:
-    """Choose smaller trees for fewer people with the outcome, and longer steps for more rows."""
+def default_parameters(kind: LabelKind, rows: int, cases: int, case_rows: int) -> dict[str, Any]:
+    """Choose smaller trees for fewer people with the outcome, and longer steps for more rows.
+
+    `cases` counts those people, and `case_rows` their rows that have it.
+    """
     rate = min(_LONGEST_STEP, round(_LEARNING_RATE * max(1, rows / _ROWS_AT_FULL_CARE) ** 0.5, 3))
     sized = {
         "num_leaves": int(np.clip(cases**0.5 / 4, 4, 31)),
         "min_data_in_leaf": int(np.clip(rows // 200, 5, 50)),
         "learning_rate": rate,
+        # One person who has the outcome on many dates is less evidence than as many people.
+        "lambda_l2": round(_PENALTY * case_rows / cases, 1),
     }
     return _LOSSES[kind] | _SHARED | sized
