@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Chart = tuple[str, "Figure"]
+_WIDEST_JOINED = 20
 _MARKERS = dict(zip(FORECASTS, "os^", strict=True))
 _CHANCE: dict[str, Any] = {"color": GREY, "linestyle": "--", "linewidth": 1}
 
@@ -32,12 +33,15 @@ def order_charts(compared: Comparison) -> list[Chart]:
         depth = np.array([0, *(band.to_percent / 100 for band in bands)])
         caught = np.cumsum(np.diff(depth) * [band.actual for band in bands])
         style: dict[str, Any] = {"label": title, "marker": _MARKERS[forecast], "markersize": 4}
-        gains_axes.plot(depth, [0, *(caught / compared.actual)], **style)
-        precision_axes.plot(caught / compared.actual, caught / depth[1:], **style)
+        capture, hit_rate = np.append(0, caught / compared.actual), np.append(np.nan, caught / depth[1:])
+        # A straight line across a wide band would make a good forecast look worse than a rival with more points.
+        breaks = 1 + np.flatnonzero([band.to_percent - band.from_percent > _WIDEST_JOINED for band in bands])
+        gains_axes.plot(*np.insert([depth, capture], breaks, np.nan, axis=1), **style)
+        precision_axes.plot(*np.insert([capture, hit_rate], breaks, np.nan, axis=1), **style)
     gains_axes.plot([0, 1], [0, 1], label="Chance", **_CHANCE)
     precision_axes.plot([0, 1], [compared.actual] * 2, label="Chance", **_CHANCE)
     for axes in (gains_axes, precision_axes):
-        axes.set(xlim=(0, 1.02), ylim=(0, None))
+        axes.set(xlim=(0, 1.02), ylim=(0, 1.05 * axes.get_ylim()[1] if axes is precision_axes else 1.03))
         axes.legend(frameon=False)
         _in_units(axes.xaxis, "yes_no")
         _in_units(axes.yaxis, "yes_no")
@@ -69,8 +73,12 @@ def calibration_chart(compared: Comparison) -> Chart:
 
 
 def learning_chart(curves: Curves) -> Chart:
-    figure, axes = chart("Learning curve", "Trees", "Loss")
+    figure, axes = chart("Learning curve", "Rounds", "Loss")
     for split, losses in curves.items():
-        axes.plot(range(1, len(losses) + 1), losses, label=f"{split.capitalize()} people")
+        axes.plot(
+            range(1, len(losses) + 1),
+            losses,
+            label="People it learnt from" if split == "train" else "People that stopped it",
+        )
     axes.legend(frameon=False)
-    return "Loss after each tree", figure
+    return "Loss after each round", figure

@@ -17,6 +17,7 @@ from training.tasks.figures import (
 )
 from training.tasks.ranking import TOP_PERCENTS, Ranking
 from training.tasks.sample import BASELINES, FORECASTS, Sample
+from training.tasks.small_cells import is_small
 
 WITHHELD = "withheld"
 MEAN_PATTERNS = {"yes_no": ".2%", "count": ".3f", "dollars": "$,.0f"}
@@ -44,7 +45,8 @@ class Comparison:
     kind: str
     rows: int
     people: int
-    people_with_outcome: int
+    people_with_outcome: int | None
+    """None if it would reveal how few had none."""
     actual: float
     """The mean outcome of a row."""
     forecasts: dict[str, Figures]
@@ -105,7 +107,8 @@ def compare(sample: Sample, random: np.random.Generator) -> Comparison:
         for baseline in BASELINES
     }
     forecasts = {forecast: {name: each.estimate() for name, each in own.items()} for forecast, own in measured.items()}
-    counts = len(sample.label), sample.people, sample.people_with_outcome
+    people, with_outcome = sample.people, sample.people_with_outcome
+    counts = len(sample.label), people, None if is_small(people - with_outcome) else with_outcome
     return Comparison(sample.kind, *counts, float(sample.label.mean()), forecasts, differences, bands)
 
 

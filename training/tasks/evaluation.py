@@ -87,9 +87,7 @@ def evaluate(kind: LabelKind, rows: pd.DataFrame, seed: int) -> Evaluation:
         return Evaluation(kind, False, [TOO_FEW])
     p_value = chance_of_no_better(sample, random)
     headline = compare(sample, random)
-    order = headline.forecasts["model"][order_measure(kind)]
-    # The test takes one row of each person, and all their rows must not say the opposite.
-    has_skill = p_value <= FALSE_POSITIVE_RATE and order is not None and order.value > (0.5 if kind == "yes_no" else 0)
+    has_skill = p_value <= FALSE_POSITIVE_RATE
     found = findings(headline, has_skill, p_value)
     if not out_of_time:
         found.append(_POOLED if latest.any() else _SAME_DATES)

@@ -13,7 +13,6 @@ from features.matrix.streaming import Streamed
 from features.matrix.task_matrices import LabelKind
 from runtime.arrays import Floats, Ints, Mask
 from runtime.reports.page import Page, Section, Widget
-from training.tasks.sample import one_row_each
 from training.tasks.small_cells import FEWEST_PEOPLE, is_small
 
 BlocksOf = Callable[[Streamed, Callable[[sparse.csr_matrix], Any]], Iterable[tuple[Ints, Any]]]
@@ -38,7 +37,7 @@ def describe_features(
 
     A person counts once, on one of their dates, and has a feature if it is not zero.
     """
-    chosen = one_row_each(pd.factorize(rows["member_id"])[0], np.random.default_rng(0))
+    chosen = _one_row_each(pd.factorize(rows["member_id"])[0], np.random.default_rng(0))
     label = rows["label"].to_numpy(np.float64)
     threshold, groups = _contrast(kind, label[chosen])
     sides: list[Mask] = [chosen & (label > threshold), chosen & (label <= threshold)]
@@ -49,7 +48,9 @@ def describe_features(
     # The four cells stand or fall together, since any one of them and the totals would give the other three.
     no_split = no_total | (is_small(have) | is_small(sizes - have) | (sizes < FEWEST_PEOPLE)).any(axis=0)
     with np.errstate(divide="ignore", invalid="ignore"):
-        shares, means = (np.where(no_split, np.nan, each) for each in (have / sizes, totals / have))
+        shares = np.where(no_split, np.nan, have / sizes)
+        # A mean needs only enough people who have the feature: it does not say how few lack it.
+        means = np.where(no_split & (have < FEWEST_PEOPLE).any(axis=0), np.nan, totals / have)
     table = vocabulary.select(["name", "label", "family"]).to_pandas()
     table["importance"] = (importance / (importance.sum() or 1)).round(6)
     table["people"] = pd.Series(people).mask(no_total).astype("Int64")
@@ -61,6 +62,14 @@ def describe_features(
     table = table.sort_values(["importance", "people", "name"], ascending=[False, False, True], ignore_index=True)
     with_outcome = None if is_small(sizes).any() else int(sizes[0, 0])
     return FeatureSummary(table, groups, None if is_small(everyone) else everyone, with_outcome)
+
+
+def _one_row_each(person: Ints, random: np.random.Generator) -> Mask:
+    """Mark one row of each person, at random. Their last row would not do: it is the one before they died or left."""
+    shuffled = random.permutation(len(person))
+    chosen = np.zeros(len(person), bool)
+    chosen[shuffled[~pd.Series(person[shuffled]).duplicated().to_numpy()]] = True
+    return chosen
 
 
 def _two_figures(value: float) -> float:
@@ -108,7 +117,8 @@ def features_page(task: str, summary: FeatureSummary) -> Page:
     headlines = {"Features": f"{len(table):,}", "Used by the model": f"{(table['importance'] > 0).sum():,}"}
     headlines |= {name: "withheld" if count is None else f"{count:,}" for name, count in counts.items()}
     lead = (
-        "Each person counts once, on one of their slice dates, and has a feature if it is not zero. Importance is the "
+        "These are the people that the model learnt from. "
+        "Each counts once, on one of their slice dates, and has a feature if it is not zero. Importance is the "
         "feature's share of the model's gain. A difference is an association, not a cause. A dot marks a figure that "
         f"is withheld, because it would reveal a count of 1 to {FEWEST_PEOPLE - 1} people."
     )

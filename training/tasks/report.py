@@ -66,7 +66,9 @@ def write_report(
             charts=[learning_chart(curves)] if any(curves.values()) else [],
         ),
     ]
-    lead = f"{evaluation.findings[0].text} It was judged on {_judged_on(evaluation, manifest)}."
+    skill, *others = evaluation.findings
+    faults = [finding.text for finding in others if finding.tone == "bad"]
+    lead = " ".join([skill.text, *faults, f"It was judged on {_judged_on(evaluation, manifest)}."])
     write_page(folder / "report.html", Page(f"Task {manifest.task}", lead, _headlines(evaluation), sections))
 
 
@@ -115,7 +117,20 @@ def _attrition(rows: str, steps: list[ShownStep]) -> Section:
 def _size(compared: Comparison) -> str:
     rows = f", in {compared.rows:,} rows" * (compared.rows != compared.people)
     had = "the outcome" if compared.kind == "yes_no" else "an outcome above zero"
-    return f"{compared.people:,} unseen people{rows}, of whom {compared.people_with_outcome:,} had {had}."
+    some = "nearly all" if compared.people_with_outcome is None else f"{compared.people_with_outcome:,}"
+    return f"{compared.people:,} unseen people{rows}, of whom {some} had {had}."
+
+
+def _cautions(compared: Comparison) -> str:
+    cautions = " With skewed costs, those for the highest scores are somewhat too narrow." * (
+        compared.kind == "dollars"
+    )
+    if any(WITHHELD in row for row in compared.table().rows):
+        cautions += (
+            f" A top share is withheld, and left off the charts, if only {_SMALL} with the outcome (or without) lie "
+            "above it, below it, or between it and the share before."
+        )
+    return cautions
 
 
 def _results(evaluation: Evaluation, manifest: TaskManifest) -> list[Section]:
@@ -126,15 +141,15 @@ def _results(evaluation: Evaluation, manifest: TaskManifest) -> list[Section]:
     sections = [
         Section(
             "Results on the held-out date" if evaluation.out_of_time else "Results",
-            f"{_size(compared)} {meanings} Brackets are 95% intervals, from resampling people. A figure is withheld if "
-            f"it would reveal a count of {_SMALL}.",
+            f"{_size(compared)} {meanings} Brackets are 95% intervals, from resampling people.{_cautions(compared)}",
             compared.table(),
             order_charts(compared),
         ),
         _calibration(compared),
         Section(
             "By age and sex",
-            f"A group in which {_SMALL} had the outcome, or did not, is joined to its neighbour.",
+            f"A group in which {_SMALL} had the outcome, or did not, is joined to its neighbour. "
+            "Predicted and actual are means of a row.",
             _subgroups(compared.kind, groups),
         ),
     ]
@@ -194,9 +209,7 @@ def _top_features(features: FeatureSummary, has_skill: bool) -> Section:
         return Section("Top features", "The model uses no feature.")
 
     def side(share: float, mean: float) -> str:
-        if pd.isna(share):
-            return WITHHELD
-        return f"{share:.1%}" if pd.isna(mean) else f"{share:.1%}, mean {mean:,.10g}"
+        return (WITHHELD if pd.isna(share) else f"{share:.1%}") + ("" if pd.isna(mean) else f", mean {mean:,.10g}")
 
     rows = [
         [

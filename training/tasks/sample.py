@@ -65,11 +65,3 @@ class Sample:
     def can_be_judged(self) -> bool:
         """Say whether the rows can be shown, and have outcomes that differ."""
         return self.can_show(np.arange(len(self.label))) and bool(np.ptp(self.label) > 0)
-
-
-def one_row_each(person: Ints, random: np.random.Generator) -> Mask:
-    """Mark one row of each person, at random. Their last row would not do: it is the one before they died or left."""
-    shuffled = random.permutation(len(person))
-    chosen = np.zeros(len(person), bool)
-    chosen[shuffled[~pd.Series(person[shuffled]).duplicated().to_numpy()]] = True
-    return chosen

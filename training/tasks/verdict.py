@@ -45,7 +45,7 @@ def findings(compared: Comparison, has_skill: bool, p_value: float) -> list[Find
         *(_against(compared, baseline) for baseline in _RIVALS),
         _calibration(compared),
     ]
-    if compared.people_with_outcome < _FEW_OUTCOMES:
+    if compared.people_with_outcome is not None and compared.people_with_outcome < _FEW_OUTCOMES:
         text = f"Only {compared.people_with_outcome} of these people had the outcome, so every figure is rough."
         found.append(Finding("Evidence", "warn", text))
     return found

@@ -128,6 +128,20 @@ def test_p_value_with_few_outcomes_and_tied_scores_is_fishers():
     assert p_value("yes_no", rows) == pytest.approx(hypergeom.sf(1, 400, 12, 20), abs=0.025)
 
 
+def test_repeating_each_persons_row_adds_no_evidence():
+    rows = judged_rows("yes_no", 300)
+    rows["model"] = np.random.default_rng(2).random(300) + 0.05 * rows.label
+    assert p_value("yes_no", pd.concat([rows] * 9)) == pytest.approx(p_value("yes_no", rows), abs=0.04)
+
+
+def test_outcomes_of_people_with_many_rows_all_count():
+    rows = judged_rows("yes_no", 200, dates=8).assign(label=0.0)
+    rows.loc[
+        rows.groupby("member_id").model.idxmax()[rows.groupby("member_id").model.mean().nlargest(12).index], "label"
+    ] = 1
+    assert p_value("yes_no", rows) < 0.001
+
+
 def test_p_value_of_many_amounts_is_spearmans():
     rows = judged_rows("dollars", 3000)
     rows["model"] = np.random.default_rng(5).random(3000)
@@ -205,6 +219,11 @@ def test_many_rows_of_few_people_give_no_figures(with_outcome):
     rows["label"] = rows["model"] = (rows.index < 5 * with_outcome) * 1.0
     found = evaluate("yes_no", rows, 0)
     assert found.headline is None and found.metrics() == {"has_skill": 0}
+
+
+def test_a_few_people_with_no_cost_cannot_be_counted_from_the_rest():
+    rows = judged_rows("dollars", 100).assign(label=lambda rows: rows.model * (rows.index >= 4))
+    assert compared("dollars", rows).people_with_outcome is None
 
 
 def test_no_rows_give_no_figures():

@@ -46,7 +46,8 @@ def test_a_small_cell_takes_with_it_whatever_would_give_it_away(tmp_path, sick, 
     has = np.append(np.arange(50) < sick, np.arange(100) < well)
     row = described(tmp_path, has[:, None], np.arange(150) < 50).table.iloc[0]
     assert row[["people", "prevalence"]].notna().tolist() == [total_shown] * 2
-    assert row[SPLIT[:3]].notna().all() if split_shown else row[SPLIT].isna().all()
+    assert row[SPLIT[:3]].notna().tolist() == [split_shown] * 3
+    assert pd.notna(row.mean_with_outcome) == (min(sick, well) >= 11)
 
 
 def test_few_people_with_the_outcome_are_not_counted_aloud(tmp_path):

@@ -76,7 +76,7 @@
       html("button", { type: "button", click: () => sort(name) }, title));
   part("thead").append(
     html("tr", { class: "over" }, [1, 2, 3, 4].map(() => html("th", {})),
-      html("th", { colspan: 3 }, "Share who have the feature"), html("th", { colspan: 2 }, "Its mean, if they have it")),
+      html("th", { colspan: 3 }, "Share who have the feature"), html("th", { colspan: 2 }, "Mean, if they have it")),
     html("tr", {}, [["label", "Feature"], ...figures].map(heading)));
   search.addEventListener("input", filter);
   onlyUsed.addEventListener("change", filter);
