@@ -85,6 +85,7 @@ def test_report_opens_with_its_verdict_and_keeps_text_as_text(browser, report):
 
 
 @pytest.mark.parametrize("kind", ["count", "dollars"])
+@pytest.mark.slow
 def test_amounts_are_reported_by_their_own_figures(tmp_path, kind):
     page = (written(tmp_path, kind, judged_rows(kind, 600)) / "report.html").read_text()
     assert "<td>Deviance explained" in page and ">AUC" not in page
@@ -135,6 +136,7 @@ def test_features_page_works_in_a_sandboxed_frame(browser, report, tmp_path):
         assert names_shown(frame) == ["count/ICD10/I10/3m"]
 
 
+@pytest.mark.slow
 def test_a_large_vocabulary_is_searched_whole_and_drawn_in_part(browser, tmp_path):
     features = described(tmp_path, np.zeros((24, 20_000)), np.arange(24) < 12)
     write_page(UPath(tmp_path / "features.html"), features_page("wide", features))
