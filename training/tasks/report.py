@@ -1,6 +1,6 @@
 """A task's report, as two offline pages and the files behind them."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import pandas as pd
 from upath import UPath
@@ -142,7 +142,7 @@ def _results(evaluation: Evaluation, manifest: TaskManifest) -> list[Section]:
         Section(
             "Results on the held-out date" if evaluation.out_of_time else "Results",
             f"{_size(compared)} {meanings} Brackets are 95% intervals, from resampling people.{_cautions(compared)}",
-            compared.table(),
+            _unbroken(compared.table()),
             order_charts(compared),
         ),
         _calibration(compared),
@@ -155,7 +155,7 @@ def _results(evaluation: Evaluation, manifest: TaskManifest) -> list[Section]:
     ]
     if evaluation.earlier is not None:
         text = f"{_size(evaluation.earlier)} The model learnt from other people on these dates."
-        sections.append(Section("Results on the earlier dates", text, evaluation.earlier.table()))
+        sections.append(Section("Results on the earlier dates", text, _unbroken(evaluation.earlier.table())))
     elif evaluation.out_of_time:
         sections.append(Section("Results on the earlier dates", "Too few unseen people had the outcome to show any."))
     if len(evaluation.earlier_dates) > 1:
@@ -200,7 +200,12 @@ def _subgroups(kind: str, groups: list[tuple[str, Subgroup]]) -> Table:
         ]
         for by, group in groups
     ]
-    return Table([*header, *(f"{measure}, {title.lower()}" for title in BASELINES.values())], rows, 2)
+    return _unbroken(Table([*header, *(f"{measure}, {title.lower()}" for title in BASELINES.values())], rows, 2))
+
+
+def _unbroken(table: Table) -> Table:
+    """Keep each interval on one line, so that a narrow column breaks before its bracket."""
+    return replace(table, rows=[[cell.replace(" to ", "\xa0to\xa0") for cell in row] for row in table.rows])
 
 
 def _top_features(features: FeatureSummary, has_skill: bool) -> Section:
