@@ -67,6 +67,8 @@ def train_task(config: Config, name: str, home: Workspace, params: dict[str, Any
     table = evaluation.table()
     show_table(f"Evaluation of {registered.uri}", table.header, table.rows, table.text_columns)
     (show_text if evaluation.has_skill else warn)(evaluation.verdict)
+    if move:
+        show_text(about["Level"])
     say(f"  Report: {home / 'report' / 'report.html'}")
 
 

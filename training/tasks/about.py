@@ -46,5 +46,5 @@ def _level(move: LevelMove, manifest: TaskManifest) -> str:
     return (
         f"After the evaluation, the registered model's level was moved by {move.after / move.before - 1:+.1%}, towards "
         f"that of the train and test people from {manifest.latest_from} on. {totals} The fewer the outcomes, the less "
-        "of the gap is closed. The figures in this report are from before the move."
+        "of the gap is closed. The evaluation's figures are from before the move."
     )
