@@ -41,6 +41,7 @@ def test_new_people_get_their_true_level_in_each_third_of_risk(tmp_path, kind):
     assert new.predicted.corr(new.truth) > 0.9
 
 
+@pytest.mark.slow
 def test_a_few_dozen_cases_give_a_model_that_ranks_and_keeps_their_rate(tmp_path):
     rows, new = people(6000, level=-5.4), people(6000, seed=1, level=-5.4)
     seen, predicted = rows[rows.split != "evaluate"], fitted(store(tmp_path, rows)).model.predict(new)
@@ -49,6 +50,7 @@ def test_a_few_dozen_cases_give_a_model_that_ranks_and_keeps_their_rate(tmp_path
     assert np.corrcoef(predicted, new.truth)[0, 1] > 0.5 and 0 < predicted.min() < predicted.max() < 0.2
 
 
+@pytest.mark.slow
 def test_a_fold_that_stops_at_once_by_chance_is_fitted_for_as_long_as_the_others(tmp_path, monkeypatch):
     matrices = store(tmp_path, people(3000, level=-4.6, seed=25))
     rounds = [booster.current_iteration() for booster in fitted(matrices, QUICK).model.boosters]

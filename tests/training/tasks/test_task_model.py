@@ -179,6 +179,7 @@ def shuffled(kind, seed):
     return rows.assign(label=np.random.default_rng(seed).permutation(rows.label))
 
 
+@pytest.mark.slow
 def test_a_model_with_no_skill_says_so_on_the_terminal_in_the_run_and_in_the_scores(tmp_path, capsys):
     task = trained(tmp_path, shuffled("yes_no", 0))
     assert "Warning: The model shows no skill" in capsys.readouterr().err
