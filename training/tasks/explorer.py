@@ -87,7 +87,7 @@ def _contrast(kind: LabelKind, label: Floats) -> tuple[float, tuple[str, str]]:
         threshold = round(threshold)
         return threshold, (f"Outcome over ${threshold:,}", f"Outcome of ${threshold:,} or less")
     count = int(threshold)
-    return count, (f"Count of {count + 1:,} or more", f"Count of {count:,}" + " or less" * (count > 0))
+    return count, (f"Outcome of {count + 1:,} or more", f"Outcome of {count:,}" + " or less" * (count > 0))
 
 
 def _column_totals(blocks_of: BlocksOf, values: Streamed) -> Floats:

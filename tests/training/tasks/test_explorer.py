@@ -59,9 +59,9 @@ def test_few_people_with_the_outcome_are_not_counted_aloud(tmp_path):
     ("kind", "label", "groups", "people"),
     [
         ("dollars", np.arange(1000) * 10.0, ("Outcome over $9,000", "Outcome of $9,000 or less"), 99),
-        ("count", np.repeat([0, 1, 2], [950, 30, 20]), ("Count of 1 or more", "Count of 0"), 50),
-        ("count", np.repeat([0, 1, 2, 5], [400, 400, 150, 50]), ("Count of 3 or more", "Count of 2 or less"), 50),
-        ("count", np.repeat([0, 1], [700, 300]), ("Count of 1 or more", "Count of 0"), 300),
+        ("count", np.repeat([0, 1, 2], [950, 30, 20]), ("Outcome of 1 or more", "Outcome of 0"), 50),
+        ("count", np.repeat([0, 1, 2, 5], [400, 400, 150, 50]), ("Outcome of 3 or more", "Outcome of 2 or less"), 50),
+        ("count", np.repeat([0, 1], [700, 300]), ("Outcome of 1 or more", "Outcome of 0"), 300),
     ],
 )
 def test_amounts_contrast_about_the_top_tenth_with_the_rest(tmp_path, kind, label, groups, people):
