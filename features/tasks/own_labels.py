@@ -35,7 +35,9 @@ def read_labels(path: str, kind: LabelKind | None) -> OwnLabels:
     table = read_table(path, expected=_COLUMNS)
     if "member_id" not in table.column_names and "person_id" in table.column_names:
         table = table.rename_columns({"person_id": "member_id"})
-    if not set(_COLUMNS) <= set(table.column_names) or not len(table):
+    if not len(table):
+        raise InputError(f"{path}: it has a header, and no rows.")
+    if not set(_COLUMNS) <= set(table.column_names):
         found = ", ".join(name for name in table.column_names if name != LINE)
         raise InputError(f"{path}: expected rows with the columns {', '.join(_COLUMNS)}. It has {found}.")
 
