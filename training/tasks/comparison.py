@@ -17,7 +17,7 @@ from training.tasks.figures import (
 )
 from training.tasks.ranking import TOP_PERCENTS, Ranking
 from training.tasks.sample import BASELINES, FORECASTS, Sample
-from training.tasks.small_cells import is_small
+from training.tasks.small_cells import FEWEST_PEOPLE, is_small
 
 WITHHELD = "withheld"
 MEAN_PATTERNS = {"yes_no": ".2%", "count": ".3f", "dollars": "$,.0f"}
@@ -121,5 +121,7 @@ def _measure(sample: Sample, forecast: str, resamples: Resamples) -> tuple[dict[
     figures["predicted_over_actual"] = predicted_over_actual(sample, predicted, resamples)
     figures["calibration_slope"] = calibration_slope(sample, predicted, resamples)
     bands = score_bands(sample, predicted, ranking)
-    withheld = tuple(f"_top_{percent}" for percent in set(TOP_PERCENTS) - {band.to_percent for band in bands})
+    # A rank describes nobody, so only a top share that is itself a handful of people is withheld.
+    joined = set(TOP_PERCENTS) - {band.to_percent for band in bands}
+    withheld = tuple(f"_top_{percent}" for percent in joined if sample.people * percent < 100 * FEWEST_PEOPLE)
     return {name: each for name, each in figures.items() if not name.endswith(withheld)}, bands

@@ -126,10 +126,7 @@ def _cautions(compared: Comparison) -> str:
         compared.kind == "dollars"
     )
     if any(WITHHELD in row for row in compared.table().rows):
-        cautions += (
-            f" A top share is withheld, and left off the charts, if only {_SMALL} with the outcome (or without) lie "
-            "above it, below it, or between it and the share before."
-        )
+        cautions += f" A top share of fewer than {FEWEST_PEOPLE} people is withheld."
     return cautions
 
 

@@ -243,7 +243,7 @@ def test_small_subgroups_are_joined_so_that_they_add_up_to_the_total():
     }
 
 
-def test_capture_is_withheld_where_subtraction_would_give_a_small_cell():
+def test_capture_is_withheld_only_for_a_top_share_of_a_few_people():
     # 15 outcomes in the top 1%, 3 more down to 5%, 20 more down to 10%, and 30 at the bottom.
     rows = judged_rows("yes_no", 3000).assign(model=np.linspace(0.9, 0.01, 3000), label=0.0)
     rows.loc[np.r_[0:15, 40:43, 200:220, 2900:2930], "label"] = 1.0
@@ -251,5 +251,7 @@ def test_capture_is_withheld_where_subtraction_would_give_a_small_cell():
     assert found.metrics()["capture_top_1"] == pytest.approx(15 / 68)
     assert found.metrics()["capture_top_10"] == pytest.approx(38 / 68)
     assert [(band.from_percent, band.to_percent) for band in found.headline.bands["model"][:2]] == [(0, 1), (1, 10)]
-    assert "capture_top_5" not in found.headline.forecasts["model"] | found.headline.differences["age_sex"]
-    assert {row[0]: row[1] for row in found.table().rows}["Precision, top 5%"] == "withheld"
+    assert found.metrics()["capture_top_5"] == pytest.approx(18 / 68)
+    found = evaluate("yes_no", rows[:1000], 0)
+    assert "capture_top_1" not in found.headline.forecasts["model"] | found.headline.differences["age_sex"]
+    assert {row[0]: row[1] for row in found.table().rows}["Precision, top 1%"] == "withheld"
