@@ -14,6 +14,7 @@ from features.tasks.settings import TaskSettings
 from features.timeline.point_in_time import FeatureSpec
 from ldm import Records, SourceSettings
 from pricing import ActuarialSettings, MonthlySettings, QuoteSettings
+from pricing.premium.settings import PremiumSettings, StopLossSettings
 from runtime.errors import InputError
 from runtime.job_settings import JobSettings, SparkSettings
 from runtime.settings import ConfigPath, load_settings
@@ -41,6 +42,8 @@ class Config(JobSettings):
     trend: TrendSettings = TrendSettings()
     actuarial: ActuarialSettings = ActuarialSettings()
     quote: QuoteSettings = QuoteSettings()
+    premium: PremiumSettings | None = None
+    stop_loss: StopLossSettings | None = None
     monthly: MonthlySettings = MonthlySettings()
     tasks: dict[str, Task] = Field(default_factory=dict)
     spark: SparkSettings = Field(default_factory=dict)

@@ -17,6 +17,7 @@ from pricing.drivers.amounts import price_drivers
 from pricing.drivers.score_members import explain_members, score_members
 from pricing.drivers.suppression import driver_tree
 from pricing.forecast import forecast_groups, rating_of
+from pricing.premium.results import Premiums
 from pricing.quote.columns import FORECAST_COLUMNS
 from pricing.quote.control_totals import ControlTotals, measure_control_totals
 from pricing.quote.reconciliation import reconcile, require_agreement
@@ -52,6 +53,7 @@ class Quotes:
     reconciliation: dict[str, list[tuple[str, float]]]
     basis: Basis
     drifts: Drifts | None = None
+    premiums: Premiums | None = None
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""From expected cost to premiums and stop-loss."""
