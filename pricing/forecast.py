@@ -104,7 +104,7 @@ def forecast_groups(
     figures = figures[figures.group_id.isin(members.group_id)].reset_index(drop=True)
     census, periods, rating = census[census.group_id.isin(figures.group_id)], matrices.periods, rating_of(model)
     features = group_features(members, figures, model.high_cost).loc[figures.group_id]
-    rates = rating.rates(census, figures, periods, future).assign(off_balance=rating.off_balance(figures))
+    rates = rating.rates(census, figures, periods, future)
     groups = Groups(_with_expected_pmpm(figures.join(rates, on="group_id")), features, census, members)
     if (calibration := model.calibration) is None:
         return Forecast(groups.figures.assign(**vars(published_prices(model, groups))), None)

@@ -50,6 +50,18 @@ class Prices:
     concession_chance: Floats | float = np.nan
     joiner_share: Floats | float = np.nan
     drift: Floats | float = np.nan
+    members_pmpm: Floats | float = np.nan
+    """The price from the members' predictions alone, with joiners and any change of benefits."""
+    correction_pmpm: Floats | float = 0.0
+    """What the group correction adds to that."""
+    own_credibility: Floats | float = 0.0
+    """The weight that the experience rate then gets."""
+    own_credit_pmpm: Floats | float = 0.0
+    actuarial_weight: Floats | float = 0.0
+    """The weight that the actuarial rate gets after that, for want of history."""
+    actuarial_pull_pmpm: Floats | float = 0.0
+    model_months: Floats | float = 0.0
+    """The months of trend in `members_pmpm`."""
 
 
 @dataclass(frozen=True)
@@ -91,7 +103,9 @@ def published_prices(model: PricingModel, groups: Groups) -> Prices:
     parts["mean_prediction"] = price - parts.drop(columns="mean_prediction").sum(axis=1) - features.mean_prediction
     parts[BENEFIT] = price * (groups.figures.benefit.to_numpy() - 1)
     adjustments = parts.rename(columns=_REASONS).to_dict("records")
-    return Prices(price + parts[BENEFIT].to_numpy(), features.mean_prediction.to_numpy(), adjustments)
+    mean, benefit = features.mean_prediction.to_numpy(), groups.figures.benefit.to_numpy()
+    prices = Prices(price + parts[BENEFIT].to_numpy(), mean, adjustments)
+    return replace(prices, members_pmpm=mean * benefit, correction_pmpm=(price - mean) * benefit)
 
 
 def calibrated_prices(model: PricingModel, groups: Groups, moved: Moved, periods: Periods, basis: Basis) -> Prices:
@@ -107,12 +121,13 @@ def calibrated_prices(model: PricingModel, groups: Groups, moved: Moved, periods
     uncorrected = level * ((1 - share) * mean + share * joiner_pmpm)
     logs = calibration.correction_logs(features, model.group)
     parts = logs.mul(uncorrected * exprel(logs.sum(axis=1).to_numpy()), axis=0).rename(columns=_REASONS)
-    price, blends = _blended(uncorrected * np.exp(logs.sum(axis=1).to_numpy()), calibration, groups)
+    corrected, weights = uncorrected * np.exp(logs.sum(axis=1).to_numpy()), _blend_weights(calibration, groups)
+    price, blends = _blended(corrected, figures, *weights)
     parts = parts.assign(**{JOINERS: level * share * joiner_pmpm}, **blends)
     in_level = np.hypot(
         basis.doubt(figures, projection.middle - base.middle), calibration.level_error * (not moved.as_fitted)
     )
-    doubt = (figures.members.to_numpy(float), in_level)
+    doubt, benefit = (figures.members.to_numpy(float), in_level), figures.benefit.to_numpy()
     prices = Prices(price, mean * growth, parts.to_dict("records"), level * (1 - share) / moved.drift)
     return replace(
         prices,
@@ -124,22 +139,37 @@ def calibrated_prices(model: PricingModel, groups: Groups, moved: Moved, periods
         ),
         joiner_share=share,
         drift=moved.drift,
+        members_pmpm=uncorrected * benefit,
+        correction_pmpm=(corrected - uncorrected) * benefit,
+        own_credibility=weights[0],
+        own_credit_pmpm=blends[OWN_EXPERIENCE] * benefit,
+        actuarial_weight=weights[1],
+        actuarial_pull_pmpm=blends[SHORT_HISTORY] * benefit,
+        model_months=projection.middle - base.middle,
     )
 
 
-def _blended(price: Floats, calibration: Calibration, groups: Groups) -> tuple[Floats, dict[str, Floats]]:
+def _blend_weights(calibration: Calibration, groups: Groups) -> tuple[Floats, Floats]:
+    """Give the weight of each group's experience rate in its price, and then that of its actuarial rate."""
+    figures, members = groups.figures, groups.members
+    months = figures.member_months.to_numpy()
+    credibility = np.minimum(
+        months / (months + (calibration.own_half_weight or np.inf)), figures.most_credibility.to_numpy()
+    )
+    short = (members.experience_months < calibration.shortest_history - _SHORT_BY).groupby(members.group_id).mean()
+    return credibility, short[figures.group_id].to_numpy()
+
+
+def _blended(
+    price: Floats, figures: pd.DataFrame, credibility: Floats, short: Floats
+) -> tuple[Floats, dict[str, Floats]]:
     """Move the model's price toward the actuarial rates where they know more, and apply any change of benefits.
 
     Returns the price, and the dollars of each step.
     """
-    figures, members = groups.figures, groups.members
-    benefit, months = figures.benefit.to_numpy(), figures.member_months.to_numpy()
+    benefit = figures.benefit.to_numpy()
     experience = (figures.experience_rate_pmpm * figures.off_balance).to_numpy() / benefit
-    credibility = np.minimum(
-        months / (months + (calibration.own_half_weight or np.inf)), figures.most_credibility.to_numpy()
-    )
     own = np.nan_to_num(credibility * (np.maximum(experience, 0) - price))
-    short = (members.experience_months < calibration.shortest_history - _SHORT_BY).groupby(members.group_id).mean()
-    unknown = short[figures.group_id].to_numpy() * (figures.actuarial_pmpm.to_numpy() / benefit - price - own)
+    unknown = short * (figures.actuarial_pmpm.to_numpy() / benefit - price - own)
     steps = {OWN_EXPERIENCE: own, SHORT_HISTORY: unknown, BENEFIT: (price + own + unknown) * (benefit - 1)}
     return price + np.sum(list(steps.values()), axis=0), steps

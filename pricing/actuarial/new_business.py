@@ -10,6 +10,8 @@ from pricing.drivers.amounts import BASE_RATE
 from training.components.prediction_interval import INTERVAL, PredictionInterval, fit_interval
 from training.trend.basis import Basis, Span
 
+_WORKINGS = ("annual_trend", "benefit", "manual_base_pmpm", "off_balance", "base_months")
+
 
 def manual_rate_interval(
     rating: Rating,
@@ -65,7 +67,7 @@ def price_newcomers(
             "predicted_pmpm": price,
             "low_pmpm": price * spread.ratio_at(INTERVAL[0], *doubt),
             "high_pmpm": price * spread.ratio_at(INTERVAL[1], *doubt),
-            **rates[["actuarial_pmpm", "manual_rate_pmpm", "credibility"]],
+            **rates[["actuarial_pmpm", "manual_rate_pmpm", "credibility", *_WORKINGS]],
             "adjustments": pd.DataFrame(parts).to_dict("records"),
         }
     )

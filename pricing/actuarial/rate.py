@@ -103,7 +103,7 @@ class Rating:
         """Compute each group's fully paid PMPM for its projection period, by each method.
 
         The methods are the actuarial rate, last year's cost and the age-sex rate. The actuarial rate's experience rate,
-        manual rate and credibility come with them.
+        manual rate and credibility come with them, and so does each figure that the renewal exhibit shows on the way.
         """
         age, female = census.age.to_numpy(), census.female.to_numpy()
         then = group_means(self.age_sex.of(age, female), census.months, census, groups)
@@ -133,9 +133,11 @@ class Rating:
         pooling_charge = (
             self.base["pooled"] * pooled_growth * self.pharmacy_load * (ahead * factors)[:, PARTS.index("pooling")]
         )
-        own = (total - totals.shock_cost.to_numpy()) * trend * maturation * ageing
+        shocks, other_claims = totals.shocks.to_numpy(), total - totals.shock_cost.to_numpy()
+        retained = shocks * self.pooling_level
+        projected = other_claims * trend * maturation * ageing + retained
         exposed, benefit = np.where(months > 0, months, np.nan), self.benefit_factors(groups, basis)
-        experience = (own + totals.shocks.to_numpy() * self.pooling_level) / exposed + pooling_charge
+        experience = projected / exposed + pooling_charge
         manual = manual * self._new_segments(groups, np.nan_to_num(experience), manual)
 
         credibility = months / (months + self.half_weight + 1e-9) if self.half_weight is not None else 0 * months
@@ -151,7 +153,26 @@ class Rating:
         balanced = {name: np.maximum(rate, 0) * self.balance.get(name, 1.0) for name, rate in rates.items()}
         parts = {"experience_rate_pmpm": experience * benefit, "manual_rate_pmpm": manual * benefit}
         factors_used = {"credibility": credibility, "most_credibility": ceiling, "benefit": benefit}
-        return pd.DataFrame(balanced | parts | factors_used, index=groups.group_id)
+        workings = {
+            "experience_claims": total,
+            "pooling_level": np.full(len(groups), self.pooling_level),
+            "pooled_claimants": shocks,
+            "pooled_excess": totals.shock_cost.to_numpy() - retained,
+            "pooled_retained": retained,
+            "other_claims": other_claims,
+            "completion_factor": maturation,
+            "annual_trend": basis.each(groups, lambda curves: curves.growth(12) - 1),
+            "trend_months": projection.middle - basis.middle(groups, past),
+            "trend_factor": trend,
+            "census_factor": ageing,
+            "projected_claims": projected,
+            "pooling_charge_pmpm": pooling_charge,
+            "manual_base_pmpm": manual,
+            "off_balance": self.off_balance(groups),
+            "base_months": projection.middle - base.middle,
+            "pooling_leverage": np.full(len(groups), self.leverage * (self.leveraged_trend is None)),
+        }
+        return pd.DataFrame(balanced | parts | factors_used | workings, index=groups.group_id)
 
     def off_balance(self, groups: pd.DataFrame) -> Floats:
         """Give the multiplier that the blend of each group's experience and manual rates gets."""

@@ -64,7 +64,46 @@ def read_backtest(workspace: Workspace) -> pd.DataFrame:
     return read_csv(workspace / "backtest" / "groups.csv", "group_id")
 
 
-def _verdict(compared: dict[str, Any]) -> str:
+def verdict(metrics: dict[str, Any]) -> str:
+    """Say whether the model has skill and, if so, how it compares with the actuarial rate."""
+    if not metrics["skill"]["has_skill"]:
+        return NO_SKILL
+    best = metrics["out_of_time"] or metrics["held_out"]
+    return f"It ranks unseen members better than chance. {_against_actuarial(best)}"
+
+
+def headlines(metrics: dict[str, Any]) -> dict[str, str]:
+    """Give the main figures of the out-of-time test or, without one, of the unseen groups."""
+    later = metrics["out_of_time"]
+    best = later or metrics["held_out"]
+    return {
+        "Groups, out of time" if later else "Unseen groups": f"{best['groups']:,}",
+        "Model error": figure(best["forecasts"]["predicted"]["normalised_mae"], ".1%"),
+        "Actuarial error": figure(best["forecasts"]["actuarial"]["normalised_mae"], ".1%"),
+        "Level": figure(best["forecasts"]["predicted"]["level"], "+.1%"),
+        "In the 80% range": figure(best["coverage"], ".0%"),
+        "Member R²": figure(metrics["member"]["unseen"]["r2"]),
+    }
+
+
+def ratios_table(ratios: dict[str, list[dict[str, Any]]]) -> Table:
+    """Tabulate predicted over actual cost for each kind of member."""
+    rows = [
+        [
+            kind.capitalize(),
+            row["name"],
+            f"{row['members']:,}",
+            figure(row["predicted_pmpm"], "$,.0f"),
+            figure(row["actual_pmpm"], "$,.0f"),
+            figure(row["ratio"], ".2f"),
+        ]
+        for kind, cells in ratios.items()
+        for row in cells
+    ]
+    return Table(["By", "Members with", "Count", "Predicted", "Actual", "Ratio"], rows, 2)
+
+
+def _against_actuarial(compared: dict[str, Any]) -> str:
     gap = compared["differences"]["actuarial"]["normalised_mae"]
     if gap is None or gap["low"] <= 0 <= gap["high"]:
         return "These groups cannot tell its error from the actuarial rate's."
@@ -78,11 +117,7 @@ def _page(metrics: dict[str, Any], charts: dict[str, "Figure"], model: PricingMo
     manifest, held_out, later = model.trained_on, metrics["held_out"], metrics["out_of_time"]
     dates = manifest.renewal_dates["train"]
     renewal = f"a renewal on {dates[0]}" if len(dates) == 1 else f"renewals from {dates[0]} to {dates[-1]}"
-    best = later or held_out
-    verdict = (
-        f"It ranks unseen members better than chance. {_verdict(best)}" if metrics["skill"]["has_skill"] else NO_SKILL
-    )
-    sections = _comparison(
+    sections = comparison_sections(
         f"Unseen groups ({' and '.join(held_out['splits'])})",
         "They were not trained on, but their year is the training year, so trend is not tested here.",
         held_out,
@@ -98,24 +133,12 @@ def _page(metrics: dict[str, Any], charts: dict[str, "Figure"], model: PricingMo
         )
     else:
         note = "The recipe was fitted again on only what was known on the training slice date, and quoted every group."
-        sections += _comparison("Out of time", note, later, shown("lift_out_of_time"))
-    ratios = [
-        [
-            kind.capitalize(),
-            row["name"],
-            f"{row['members']:,}",
-            figure(row["predicted_pmpm"], "$,.0f"),
-            figure(row["actual_pmpm"], "$,.0f"),
-            figure(row["ratio"], ".2f"),
-        ]
-        for kind, rows in metrics["predictive_ratios"].items()
-        for row in rows
-    ]
+        sections += comparison_sections("Out of time", note, later, shown("lift_out_of_time"))
     sections += [
         Section(
             "Members",
             "Predicted over actual for unseen members. Above 1 is over-priced.",
-            Table(["By", "Members with", "Count", "Predicted", "Actual", "Ratio"], ratios, 2),
+            ratios_table(metrics["predictive_ratios"]),
             shown("members_by_decile"),
         ),
         Section(
@@ -128,7 +151,7 @@ def _page(metrics: dict[str, Any], charts: dict[str, "Figure"], model: PricingMo
             "The model and its rivals share these."
             if model.calibration
             else "The published recipe uses none of these; its rivals do.",
-            _basis(metrics["basis"], model),
+            basis_table(metrics["basis"], model),
         ),
         Section(
             "The actuarial rate",
@@ -138,18 +161,10 @@ def _page(metrics: dict[str, Any], charts: dict[str, "Figure"], model: PricingMo
         Section("What the models use", charts=shown("member_importance", "group_importance")),
         Section("Learning curves", charts=shown("member_learning_curve", "group_learning_curve")),
     ]
-    headlines = {
-        "Groups, out of time" if later else "Unseen groups": f"{best['groups']:,}",
-        "Model error": figure(best["forecasts"]["predicted"]["normalised_mae"], ".1%"),
-        "Actuarial error": figure(best["forecasts"]["actuarial"]["normalised_mae"], ".1%"),
-        "Level": figure(best["forecasts"]["predicted"]["level"], "+.1%"),
-        "In the 80% range": figure(best["coverage"], ".0%"),
-        "Member R²": figure(metrics["member"]["unseen"]["r2"]),
-    }
     lead = (
         f"The {model.origin['recipe']} recipe, fitted for {renewal} on version {manifest.ldm_version} of the records."
     )
-    return Page("Back-test", f"{lead} {verdict}", headlines, sections)
+    return Page("Back-test", f"{lead} {verdict(metrics)}", headlines(metrics), sections)
 
 
 def _interval(found: dict[str, float] | None, pattern: str) -> str:
@@ -160,7 +175,9 @@ def _interval(found: dict[str, float] | None, pattern: str) -> str:
     )
 
 
-def _comparison(title: str, note: str, compared: dict[str, Any], charts: list[tuple[str, "Figure"]]) -> list[Section]:
+def comparison_sections(
+    title: str, note: str, compared: dict[str, Any], charts: list[tuple[str, "Figure"]]
+) -> list[Section]:
     rows = [[name, *_metrics(compared["forecasts"][key])] for key, name in FORECASTS.items()]
     rows += [
         [
@@ -212,7 +229,7 @@ def _comparison(title: str, note: str, compared: dict[str, Any], charts: list[tu
     ]
 
 
-def _basis(basis: dict[str, Any], model: PricingModel) -> Table:
+def basis_table(basis: dict[str, Any], model: PricingModel) -> Table:
     rows = [
         [f"{name.capitalize()} trend", f"{trend:+.1%} a year, {basis['trend_source'][name]}"]
         for name, trend in basis["trend"].items()

@@ -28,6 +28,8 @@ def write_quotes(folder: UPath, quotes: Quotes) -> None:
     shown = as_published(quotes.groups)
     write_csv(folder / "groups.csv", shown)
     write_csv(folder / "drivers.csv", quotes.drivers)
+    if quotes.exhibit is not None:
+        write_csv(folder / "exhibit.csv", quotes.exhibit.as_published(quotes.groups))
     write_json(folder / "reconciliation.json", quotes.reconciliation)
     write_workbook(
         folder / "groups.xlsx", "Groups", shown, {name: PUBLISHED[name] for name in shown}, {"light": _LIGHTS}

@@ -20,6 +20,7 @@ from pricing.forecast import forecast_groups, rating_of
 from pricing.premium.results import Premiums
 from pricing.quote.columns import FORECAST_COLUMNS
 from pricing.quote.control_totals import ControlTotals, measure_control_totals
+from pricing.quote.exhibit import Exhibit, renewal_exhibit
 from pricing.quote.reconciliation import reconcile, require_agreement
 from pricing.quote.stoplight import with_lights, with_status
 from pricing.settings import QuoteSettings
@@ -54,6 +55,7 @@ class Quotes:
     basis: Basis
     drifts: Drifts | None = None
     premiums: Premiums | None = None
+    exhibit: Exhibit | None = None
 
 
 @dataclass(frozen=True)
@@ -142,6 +144,7 @@ def make_quotes(
         reconcile(control_totals, groups, len(sources.records.groups), len(due), sources.load_report),
         basis,
         drifts,
+        exhibit=renewal_exhibit(pd.concat(forecasts), groups, cost_basis),
     )
 
 

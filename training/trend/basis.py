@@ -166,6 +166,11 @@ class Basis:
         start, end = span.by_month()
         return ((self._weights(groups, span) > 0) * (end - start)).sum(axis=1) / span.months
 
+    def middle(self, groups: pd.DataFrame, span: Span) -> Floats:
+        """Give the moment from which trend runs for a period: the middle of its months, weighted as in `growth`."""
+        start, end = span.by_month()
+        return np.average((start + end) / 2, axis=1, weights=self._weights(groups, span))
+
     def doubt(self, groups: pd.DataFrame, months_ahead: Floats) -> Floats:
         """Give the doubt in the level of cost so many months ahead, as a standard deviation in logs."""
         return self.each(
