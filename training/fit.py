@@ -15,6 +15,7 @@ from training.gbm.local import SAMPLE_ROWS, Trainer
 from training.gbm.memory import needed_bytes, require_memory
 from training.model import Fit
 from training.recipes.calibrated import fit_calibrated
+from training.recipes.costs import with_costs
 from training.recipes.published import fit_published
 from training.settings import TrainSettings
 from training.trend.basis import Basis
@@ -36,6 +37,7 @@ def fit_model(
             second = (matrices.streamed("second"), matrices.groups("second"))
         names, census = matrices.vocabulary["name"].to_pylist(), matrices.census("train")
         fit = fit_calibrated(matrix, names, groups, census, basis, settings, manifest, trainer, second)
+    fit = with_costs(fit, matrices, matrix, basis, trainer)
     sample = matrix.values.only(fit.model.member.columns).at_most(SAMPLE_ROWS)
     return replace(fit, model=replace(fit.model, profile=profile_of(trainer.gather(sample), fit.predicted)))
 

@@ -15,6 +15,7 @@ from features.matrix.streaming import as_csr
 from runtime.arrays import Floats
 from runtime.workspace import require_format
 from training.components.calibration import Calibration
+from training.components.cost_distribution import CostDistribution
 from training.components.drift_baseline import Profile
 from training.components.member_model import MemberModel
 from training.components.recurring_cost import RecurringCharge
@@ -38,6 +39,8 @@ class PricingModel:
     rating: dict[str, Any] = field(default_factory=dict)
     """The actuarial rate that was fitted beside it."""
     profile: Profile | None = None
+    costs: CostDistribution | None = None
+    """The distribution of each member's cost, or None for a model that was stored without one."""
 
     @property
     def trained_on(self) -> MatrixManifest:
@@ -63,6 +66,7 @@ class PricingModel:
             "group": self.group is not None,
             "calibration": self.calibration and asdict(self.calibration),
             "profile": self.profile and asdict(self.profile),
+            "costs": self.costs and asdict(self.costs),
         }
         (folder / "model.json").write_text(json.dumps(details, allow_nan=False))
 
@@ -85,6 +89,7 @@ class PricingModel:
             details["origin"],
             details["rating"],
             details["profile"] and Profile(**details["profile"]),
+            TypeAdapter[CostDistribution | None](CostDistribution | None).validate_python(details.get("costs")),
         )
 
 
@@ -98,6 +103,12 @@ class Fit:
     parameters: dict[str, dict[str, Any]]
     curves: dict[str, dict[str, list[float]]]
     """The loss after each round, for each model and split."""
+    held_out: Floats
+    """The PMPM predicted for each training row by boosters that never saw its group."""
+    corrections: dict[str, float] = field(default_factory=dict)
+    """The factor by which each train and test group's price departs from its members' predictions."""
+    cost_check: dict[str, Any] | None = None
+    """How well the distribution of cost describes the evaluate split."""
 
 
 def _load_pyfunc(data_path: str) -> PricingModel:

@@ -84,6 +84,7 @@ def run_backtest(fit: Fit, matrices: Matrices, matrix: StreamedMatrix, method: M
         "predictive_ratios": predictive_ratios(
             members[members.split.isin(held_out)], matrix.values, matrices.vocabulary, method.trainer
         ),
+        "cost_distribution": fit.cost_check,
         "basis": summary_of(basis) | {"notes": basis_notes(basis)},
         "rating": fit.model.rating["sources"],
     }

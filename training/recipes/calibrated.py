@@ -124,7 +124,8 @@ def fit_calibrated(
             own_half_weight=_OWN_HALF_WEIGHT,
         )
         share, joiner_pmpm = calibration.joiners(census, seen)
-        price = ((1 - share) * mean + share * joiner_pmpm) * calibration.correction(features, kept)
+        correction = calibration.correction(features, kept)
+        price = ((1 - share) * mean + share * joiner_pmpm) * correction
         balance = float(cost.sum() / (price @ months))
         by_segment = segment_levels(segment, cost, price * months)
         calibration = replace(calibration, balance=balance, segment_balance=by_segment)
@@ -139,7 +140,9 @@ def fit_calibrated(
         {"recipe": "calibrated", **manifest.as_json()},
     )
     parameters = {"member": members.first.parameters, "group": trees.parameters}
-    return Fit(model, members.held_out, parameters, {"member": members.first.curves, "group": trees.curves})
+    curves = {"member": members.first.curves, "group": trees.curves}
+    corrections = dict(zip(seen.group_id, correction * calibration.balance_of(seen), strict=True))
+    return Fit(model, members.held_out, parameters, curves, members.held_out, corrections)
 
 
 def _joiners(census: pd.DataFrame, to_base: pd.Series) -> tuple[float, float]:

@@ -112,7 +112,7 @@ def fit_members(
             parameters |= tune(
                 lambda trial: _test_error(used, outcomes, parameters | trial, settings, trainer), parameters, settings
             )
-    fold = _folds(groups, outcomes.train, settings.seed)
+    fold = folds_of(groups, outcomes.train, settings.seed)
     with step("Fit the member model"):
         specs = [
             FitSpec(parameters | {"seed": parameters["seed"] + number}, fold[outcomes.train] != number)
@@ -149,7 +149,7 @@ def _balanced(
     return replace(model, scale=float(scale), charge=float(flat)), raw * scale + flat + added
 
 
-def _folds(groups: pd.Series, train: Mask, seed: int) -> np.ndarray:
+def folds_of(groups: pd.Series, train: Mask, seed: int) -> np.ndarray:
     """Assign each row to a fold, or -1 if its group is not trained on.
 
     Whole groups are dealt out by size, so that the folds are even.

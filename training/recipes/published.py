@@ -7,6 +7,7 @@ from features.cohorts.selection import MIN_GROUPS
 from features.matrix.folder import StreamedMatrix
 from features.matrix.manifest import MatrixManifest
 from features.matrix.streaming import Streamed
+from runtime.arrays import Floats
 from runtime.progress import step
 from training.components.group_features import HIGH_COST_QUANTILE, group_features
 from training.components.member_model import MemberModel
@@ -14,6 +15,7 @@ from training.gbm.c_api import Labelled
 from training.gbm.fit import Boosted, boost
 from training.gbm.local import FitPlan, FitSpec, Trainer
 from training.model import Fit, PricingModel
+from training.recipes.member_fit import folds_of
 from training.settings import TrainSettings
 
 # The paper gives no settings. Cost is mostly noise, so the trees are small and the leaves large.
@@ -56,4 +58,24 @@ def fit_published(
         predicted,
         {"member": member.parameters, "group": group.parameters},
         {"member": member.curves, "group": group.curves},
+        _held_out(matrix, member, predicted, settings, trainer),
     )
+
+
+def _held_out(
+    matrix: StreamedMatrix, member: Boosted, predicted: Floats, settings: TrainSettings, trainer: Trainer
+) -> Floats:
+    """Predict the train split again, from boosters that each leave out a fold of its groups.
+
+    The member model has seen those rows' costs, so their spread around its own predictions is too narrow.
+    """
+    rows, booster = matrix.rows, member.booster
+    train, test = (((rows.split == split) & rows.renewed).to_numpy() for split in MIN_GROUPS)
+    values = matrix.values.only(np.flatnonzero(booster.feature_importance()).tolist() or [0])
+    fold = folds_of(rows.group_id, train, settings.seed)
+    specs = [FitSpec(member.parameters, fold[train] != number) for number in range(fold.max() + 1)]
+    labelled = Labelled(values, rows.target_pmpm.to_numpy(), np.ones(len(rows)))
+    with step("Predict the training members out of fold"):
+        plan = FitPlan(labelled.rows(train), labelled.rows(test), specs, booster.current_iteration(), stops_early=False)
+        each = trainer.predict([fit.booster for fit in trainer.fit(plan)], values)
+    return np.where(fold >= 0, each[fold, np.arange(len(fold))], predicted)
