@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -25,7 +26,7 @@ from training.components.segment_levels import levels_of
 from training.trend.basis import segments_of
 
 Plans = Mapping[str, Plan] | None
-Labels = Sequence[str] | pd.Series | np.ndarray
+Labels: TypeAlias = Sequence[str] | pd.Series | np.ndarray
 
 _NUDGE = 1.05
 
@@ -151,7 +152,7 @@ class ProjectedCosts:
         return breaches
 
     def _total(self, pmpm: Floats | float) -> Floats:
-        return np.bincount(self.group, self.member_months * pmpm, len(self.groups))
+        return np.bincount(self.group, self.member_months * pmpm, len(self.groups)).astype(float)
 
     def _covered(self, plans: Plans, plan: Labels, scale: Floats | float) -> _Covered:
         enrolled = len(self.group) // 2

@@ -54,7 +54,7 @@ class Totals:
 
     def mean(self, kept: list[Floats]) -> Floats:
         """Give each group's expected total, if a year's claims in `DOLLARS` count as `kept` in each plan."""
-        return np.bincount(self.group, self.trials * self._moment(kept, 1))
+        return np.bincount(self.group, self.trials * self._moment(kept, 1)).astype(float)
 
     def over(
         self, kept: list[Floats], fixed: Floats, expected: Floats, attachment: Floats, doubt: Floats
