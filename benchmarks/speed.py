@@ -27,7 +27,11 @@ _WARM_UP_MEMBERS = 1_000
 def book(folder: Path, members: int) -> Path:
     """Return the config of a generated book, writing the book unless it is already there."""
     conf = folder / f"book-{members}" / "claimsmith.yaml"
-    return conf if conf.is_file() and (conf.parent / "dump").is_dir() else synthesize(conf.parent, members, _SEED)
+    return (
+        conf
+        if conf.is_file() and (conf.parent / "dump").is_dir()
+        else synthesize(conf.parent, members, _SEED, renewals=False)
+    )
 
 
 def measure(folder: Path, members: int, repeats: int, only: str | None) -> dict[str, Any]:

@@ -75,7 +75,10 @@ quote:
   model_version: null     # default: the model with the alias `champion`
   green_below: 1.0        # the trend ratio under which the light is green (docs/renewals.md)
   red_from: 1.05
-  concession: 0.05        # suggested for a green group
+  concession: 0.05        # the most that is suggested for a green group
+  concession_rule: within_margin  # never below the predicted cost; published gives every green group all of it
+  overrides: null         # an underwriter's table: group_id, renewal_date, change, reason
+  small_group_limits: {}  # employees by state, such as {CO: 50}; default: 50, or 100 where the state says so
   tolerance: 0.05         # a group further than this from the carrier's own figures is held
   min_driver_members: 5   # a clinical driver that fewer members carry is folded into a wider one
 

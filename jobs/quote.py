@@ -40,7 +40,7 @@ def quote(spark: SparkSession, config: Config) -> None:
             matrices, records, load_report_behind(workspace, matrices), config.spec(None).catalogue, basis
         )
         quotes = make_quotes(spark, model, sources, config.quote, config.trend)
-        notes = level_notes(quotes, rating_of(model))
+        notes = [*level_notes(quotes, rating_of(model)), *quotes.warnings]
         with step("Write the pack"), workspace.publish("quotes") as folder:
             write_quotes(folder, quotes)
             lead = [

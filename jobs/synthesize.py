@@ -1,8 +1,10 @@
 """The `synthesize` job, which generates a book of business and a config that points at it."""
 
+import shutil
 from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from jobs import commands
 from jobs.launch import launch
@@ -12,6 +14,7 @@ from runtime.folders import replacing
 from runtime.progress import say, step
 from synthetic import write_book, write_drug_names
 from synthetic.book import EARLIEST_AS_OF
+from synthetic.renewal_files import RENEWAL_FILES
 from synthetic.timeline import DEFAULT_AS_OF, DEFAULT_MONTHS, FIRST_MONTH, LAST_DATE, month_number
 
 _MARK = "# A generated book"
@@ -26,6 +29,21 @@ features:
   groupers:
     custom: {{DRUG: {{path: drugs.csv, system: NDC}}}}    # names for the book's drug codes
 """
+_RENEWALS = """\
+quote:
+  overrides: overrides.csv
+premium:
+  plans: plans.csv
+  default_plan: PPO 1500
+  rates: rates.csv
+  rebates: 0.0
+  admin_pmpm: 40
+  commission: 0.04
+  tax: 0.02
+  margin: 0.03
+  max_increase: null
+stop_loss: {specific: [50000, 100000], aggregate: 1.25}
+"""
 
 
 def synthesize(
@@ -39,16 +57,18 @@ def synthesize(
     strays: int = 0,
     data_source: str | None = None,
     weather: str | None = None,
+    renewals: bool = True,
 ) -> Path:
     """Write a generated book and its config to `folder`, and return the config's path.
 
-    Each of `cuts` is `edge=date`, as for `--cut`. The other options are those of `write_book`.
+    Each of `cuts` is `edge=date`, as for `--cut`. Without `renewals`, the book has no plans, rates, funding or
+    overrides. The other options are those of `write_book`.
     """
     cut = _read_cuts(cuts)
     as_of, months = _snapshot_for(cut)
     config, dump = folder / "claimsmith.yaml", folder / "dump"
-    claim_folder(config, _MARK, [dump.name, "drugs.csv"])
-    with step(f"Generate {members:,} members"), replacing(dump) as new_dump:
+    claim_folder(config, _MARK, [dump.name, "drugs.csv", *RENEWAL_FILES])
+    with step(f"Generate {members:,} members"), replacing(dump) as new_dump, TemporaryDirectory() as beside:
         try:
             book = write_book(
                 new_dump,
@@ -62,11 +82,14 @@ def synthesize(
                 strays=strays,
                 data_source=data_source,
                 weather=weather,
+                renewals=Path(beside) if renewals else None,
             )
         except ValueError as error:
             raise InputError(str(error)) from None
         named = f", weather {weather}" if weather else ""
-        config.write_text(_CONFIG.format(mark=_MARK, members=members, seed=seed, weather=named))
+        config.write_text(_CONFIG.format(mark=_MARK, members=members, seed=seed, weather=named) + _RENEWALS * renewals)
+        for file in Path(beside).iterdir():
+            shutil.copyfile(file, folder / file.name)
         write_drug_names(folder / "drugs.csv")
     say(f"  {book.members:,} members in {book.groups:,} groups, {book.claim_lines:,} claim lines: {config}")
     return config

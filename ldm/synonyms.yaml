@@ -201,6 +201,8 @@ columns:  # phrases, in order of preference. The order of a phrase's words does 
   recorded_date: [diagnosis date, onset, start, date]
   renewal_date: [renewal, anniversary]
   industry_code: [sic, naics]
+  funding: [funding type, funding arrangement, funding method, fund type, financial arrangement]
+  employees: [employee count, number of employees, total employees, full time equivalents, fte, ftes, fte count]
 
 columns_of:   # phrases that hold in one table only
   pharmacy_claim:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
 
+from synthetic.accounts import draw_accounts
 from synthetic.blocks import Block, draw_blocks
 from synthetic.carrier import BLACKOUT_MONTHS, EXPERIENCE_MONTHS, Carrier
 from synthetic.csv_files import append_rows
@@ -15,6 +16,8 @@ from synthetic.groups import FEWEST_MEMBERS
 from synthetic.member_years import MemberYears
 from synthetic.people import draw_population
 from synthetic.randomness import Purpose
+from synthetic.renewal_files import RENEWAL_FILES, write_overrides, write_plans, write_rates
+from synthetic.special_cases import with_special_cases, write_new_group
 from synthetic.timeline import (
     DEFAULT_AS_OF,
     DEFAULT_MONTHS,
@@ -62,6 +65,7 @@ def write_book(
     strays: int = 0,
     data_source: str | None = None,
     weather: str | None = None,
+    renewals: Path | None = None,
 ) -> BookSummary:
     """Write a Tuva dump of the `months` months that end on `as_of`, as a carrier would send it that day.
 
@@ -74,13 +78,21 @@ def write_book(
     `data_source` adds a column of that name to every table.
 
     `weather`, one of `synthetic.weather.WEATHERS`, changes one thing about the book and leaves the rest as it was.
+
+    With `renewals`, the plans, current rates and an underwriter's overrides go to that folder, and the groups table
+    has `funding` and `employees`. The carrier's figures for one group are then off, one small group is sure to be
+    insured, and a new group's census is added. The summary and the truth leave that group out.
     """
     _check_numbers(members, seed, months, strays)
     _check_name(data_source)
     snapshot = _check_dates(as_of, months, with_truth=truth is not None)
     feed = Feed(snapshot, plan_cuts(cut or {}, snapshot), versions, clip_spans, strays, data_source)
-    _check_folders(folder, truth)
-    blocks = [_write_block(folder, block, feed, truth) for block in draw_blocks(members, seed, find_weather(weather))]
+    _check_folders(folder, truth, renewals)
+    drawn = draw_blocks(members, seed, find_weather(weather))
+    blocks = [_write_block(folder, block, feed, truth, renewals) for block in drawn]
+    if renewals is not None:
+        write_plans(renewals)
+        write_new_group(folder, feed, members, seed)
     return BookSummary(
         members=sum(block.members for block in blocks),
         groups=sum(block.groups for block in blocks),
@@ -89,24 +101,33 @@ def write_book(
     )
 
 
-def _write_block(folder: Path, block: Block, feed: Feed, truth: Path | None) -> BookSummary:
+def _write_block(folder: Path, block: Block, feed: Feed, truth: Path | None, renewals: Path | None) -> BookSummary:
     model, snapshot, streams = load_model(), feed.snapshot, block.streams
     population = draw_population(streams.open(Purpose.PEOPLE), block.groups, retirees=block.retirees)
     insured = population.insured()
     tables = TuvaTables(model, insured, streams.block, versions=feed.versions, payer_type=block.payer_type)
     writer = FeedWriter(folder, feed, tables, streams)
-    carrier = Carrier(insured, snapshot)
+    carrier, last_year = Carrier(insured, snapshot), Carrier(insured, snapshot, years_ago=1)
 
     first = min(feed.first_month, snapshot.last_month - RATING_LOOK_BACK_MONTHS)
     last = snapshot.last_month + (TRUTH_MONTHS if truth else 0)
     months = live(model, streams, population, block.market, first, last, versions=feed.versions)
     for month in months:
         carrier.observe(month)
+        if renewals is not None:
+            last_year.observe(month)
         if month.number >= feed.first_month:
             writer.write_month(month)
         if month.number == snapshot.last_month:
             break
-    writer.finish(carrier.rate())
+    ratings, accounts = carrier.rate(), None
+    if renewals is not None:
+        accounts = draw_accounts(streams, insured, ratings, snapshot.last_day)
+        write_rates(renewals, streams, block.groups, accounts, last_year.rate())
+        if streams.block == 0:
+            accounts, ratings, others = with_special_cases(accounts, ratings)
+            write_overrides(renewals, block.groups, ratings, others)
+    writer.finish(ratings, accounts)
 
     if truth is not None:
         oracle = Oracle(model, insured, block.market, now=month)
@@ -151,8 +172,10 @@ def _check_dates(as_of: date, months: int, *, with_truth: bool) -> Snapshot:
     return Snapshot.ending(as_of, months)
 
 
-def _check_folders(folder: Path, truth: Path | None) -> None:
+def _check_folders(folder: Path, truth: Path | None, renewals: Path | None) -> None:
     outputs = [folder / name for name in (*TABLES, GROUPS_FILE)]
+    if renewals is not None:
+        outputs += [renewals / name for name in RENEWAL_FILES]
     if truth is not None:
         if truth.resolve().is_relative_to(folder.resolve()):
             raise ValueError(f"truth: {truth} is inside the dump {folder}, where a model could see it. Move it out.")

@@ -27,20 +27,22 @@ class Ratings:
     """The carrier's experience figures and trend for each group's next renewal."""
 
     renewal_month: Ints
+    slice_day: Ints
     rated: Mask  # whether the slice date has passed, for a group that was covered then and still is
     members: Ints
     member_months: Floats
     allowed_cents: Ints
     trend: Floats  # NaN where there is no cost to compare with
+    pmpm: Floats  # the allowed cost that it projects
 
 
 class Carrier:
     """The carrier, which adds up each group's experience period as the months go by and then rates its renewal."""
 
-    def __init__(self, population: Population, snapshot: Snapshot) -> None:
+    def __init__(self, population: Population, snapshot: Snapshot, years_ago: int = 0) -> None:
         self._population = population
         upcoming = snapshot.last_month + 1
-        self._renewal_month = upcoming + (population.groups.renewal_month - upcoming) % 12
+        self._renewal_month = upcoming + (population.groups.renewal_month - upcoming) % 12 - 12 * years_ago
         self._slice_day = first_days(self._renewal_month - BLACKOUT_MONTHS) - 1
         groups = population.groups
         self._rated = (groups.start_day <= self._slice_day) & (self._slice_day <= snapshot.last_day)
@@ -76,11 +78,15 @@ class Carrier:
         credibility = np.minimum(np.sqrt(self._member_months / FULL_CREDIBILITY_MEMBER_MONTHS), 1)
         blended = credibility * own + (1 - credibility) * self._manual_cost
         projected = blended * YEARLY_TREND ** ((EXPERIENCE_MONTHS + BLACKOUT_MONTHS) / 12)
+        middle = self._renewal_month + EXPERIENCE_MONTHS / 2
+        manual = MANUAL_PMPM * self._population.groups.area_price * YEARLY_TREND ** ((middle - MANUAL_MONTH) / 12)
         return Ratings(
             renewal_month=self._renewal_month,
+            slice_day=self._slice_day,
             rated=self._rated,
             members=total_by(spans.group, spans.touch(slice_day, slice_day), count).astype(np.int64),
             member_months=self._member_months,
             allowed_cents=cents.astype(np.int64),
             trend=np.divide(100 * projected, cents, out=np.full(count, np.nan), where=cents > 0),
+            pmpm=np.divide(projected, self._member_months, out=manual, where=self._member_months > 0),
         )

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from synthetic.accounts import Accounts
 from synthetic.carrier import Ratings
 from synthetic.csv_files import append_rows
 from synthetic.cuts import DATE_COLUMNS, Cut
@@ -37,6 +38,10 @@ class Feed:
         day = min(self.cuts[table].served_from for table in DATE_COLUMNS) - (STRAY_DAYS if self.strays else 0)
         return int(months_of(np.array(day)))
 
+    def with_source(self, rows: pa.Table) -> pa.Table:
+        source = self.data_source
+        return rows if source is None else rows.append_column("data_source", pa.repeat(source, len(rows)))
+
 
 class FeedWriter:
     """The writer of one block's rows, which cuts and counts them. It starts by writing the block's eligibility."""
@@ -64,21 +69,17 @@ class FeedWriter:
         for name, strays in self._strays.items():
             strays.offer(whole[name])
 
-    def finish(self, ratings: Ratings) -> None:
+    def finish(self, ratings: Ratings, accounts: Accounts | None) -> None:
         """Write the stray rows and the groups."""
         for name, strays in self._strays.items():
             self._write(name, strays.rows())
-        groups = self._tables.groups(ratings, self._feed.snapshot.last_day)
+        groups = self._tables.groups(ratings, self._feed.snapshot.last_day, accounts)
         self.groups = len(groups)
-        append_rows(self._folder / GROUPS_FILE, self._with_source(groups))
+        append_rows(self._folder / GROUPS_FILE, self._feed.with_source(groups))
 
     def _write(self, name: str, rows: pa.Table) -> None:
-        append_rows(self._folder / name / self._part, self._with_source(rows))
+        append_rows(self._folder / name / self._part, self._feed.with_source(rows))
         if "claim_id" in rows.column_names:
             self.claim_lines += len(rows)
         if "allowed_amount" in rows.column_names:
             self.allowed += pc.sum(rows["allowed_amount"], min_count=0).as_py()
-
-    def _with_source(self, rows: pa.Table) -> pa.Table:
-        source = self._feed.data_source
-        return rows if source is None else rows.append_column("data_source", pa.repeat(source, len(rows)))

@@ -22,6 +22,8 @@ class Purpose(IntEnum):
     USE = auto()
     DELAYS = auto()
     GROWTH = auto()
+    ACCOUNTS = auto()
+    PLAN_CHANGES = auto()
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from synthetic.accounts import FUNDINGS, Accounts
 from synthetic.arrays import Ints, select
 from synthetic.bills import NOT_NAMED, SentRows, Status
 from synthetic.carrier import Ratings
@@ -172,7 +173,7 @@ class TuvaTables:
         }
         return pa.table(columns)
 
-    def groups(self, ratings: Ratings, today: int) -> pa.Table:
+    def groups(self, ratings: Ratings, today: int, accounts: Accounts | None = None) -> pa.Table:
         """List the groups that have joined by `today`. One that has left has no renewal."""
         groups, unrated = self._population.groups, ~ratings.rated
         columns = {
@@ -185,6 +186,8 @@ class TuvaTables:
             "carrier_member_months": pa.array(ratings.member_months.round(6), mask=unrated),
             "carrier_allowed": pc.if_else(ratings.rated, dollars(ratings.allowed_cents), None),
         }
+        if accounts is not None:
+            columns |= {"funding": look_up(FUNDINGS, accounts.funding), "employees": accounts.employees}
         return pa.table(columns).filter(groups.start_day <= today)
 
     def _sent(self, month: Month, *, drugs: bool) -> SentRows:

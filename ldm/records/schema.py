@@ -146,5 +146,7 @@ GROUPS = pa.schema(
         "renewal_month": pa.int64(),
         "data_source": _TEXT,
         "segment": _TEXT,
+        "funding": _TEXT,
+        "employees": pa.float64(),
     }
 )

@@ -31,7 +31,8 @@ def in_todays_schema(groups: pa.Table) -> pa.Table:
 def build_groups(rows: pa.Table | None, stored: pa.Table, carriers: Carriers, counters: LoadCounters) -> pa.Table:
     """Merge the dump's groups into the stored ones, giving one row for each group.
 
-    The dump's row replaces the stored one. Of several in the dump, the one with the latest renewal date is kept.
+    The dump's row replaces the stored one, but for any funding or employees that it lacks. Of several in the dump, the
+    one with the latest renewal date is kept.
     """
     if rows is None:
         return stored
@@ -47,9 +48,18 @@ def build_groups(rows: pa.Table | None, stored: pa.Table, carriers: Carriers, co
     again = occurrence(fingerprint(rows["group_id"])) > 0
     rows = counters.quarantine("groups", rows, again, "group listed twice", "group_id")
     counters.count_rows("loaded", "groups", rows)
-    new = in_todays_schema(rows)
+    new = _with_kept(in_todays_schema(rows), stored)
     older = stored.filter(positions(stored["group_id"], unchunked(new["group_id"])) < 0)
     return pa.concat_tables([new, older]).sort_by("group_id").combine_chunks()
+
+
+def _with_kept(new: pa.Table, stored: pa.Table) -> pa.Table:
+    """Keep the stored funding and employees where a dump gives none, lest a small insured group be given a price."""
+    at = positions(new["group_id"], unchunked(stored["group_id"]))
+    before = stored.take(pa.array(at, mask=at < 0))
+    for name in ("funding", "employees"):
+        new = new.set_column(GROUPS.get_field_index(name), name, pc.coalesce(new[name], before[name]))
+    return new
 
 
 def groups_in(coverage: Exploded, sources: pa.Array) -> pa.Table:

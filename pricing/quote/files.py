@@ -9,6 +9,7 @@ import pyarrow as pa
 from pydantic import BaseModel, ConfigDict
 from upath import UPath
 
+from pricing.quote.actions import actions_table
 from pricing.quote.columns import PUBLISHED, as_published
 from pricing.quote.make import Quotes
 from runtime.errors import InputError
@@ -27,6 +28,7 @@ def write_quotes(folder: UPath, quotes: Quotes) -> None:
         write_parquet(folder / f"{name}.parquet", pa.Table.from_pandas(getattr(quotes, name), preserve_index=False))
     shown = as_published(quotes.groups)
     write_csv(folder / "groups.csv", shown)
+    write_csv(folder / "actions.csv", actions_table(quotes.groups))
     write_csv(folder / "drivers.csv", quotes.drivers)
     if quotes.exhibit is not None:
         write_csv(folder / "exhibit.csv", quotes.exhibit.as_published(quotes.groups))

@@ -1,5 +1,6 @@
 """A price, a light and the reasons for each group that is up for renewal."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,10 +19,13 @@ from pricing.drivers.score_members import explain_members, score_members
 from pricing.drivers.suppression import driver_tree
 from pricing.forecast import forecast_groups, rating_of
 from pricing.premium.results import Premiums
+from pricing.quote.actions import with_actions
 from pricing.quote.columns import FORECAST_COLUMNS
 from pricing.quote.control_totals import ControlTotals, measure_control_totals
 from pricing.quote.exhibit import Exhibit, renewal_exhibit
+from pricing.quote.overrides import read_overrides, require_known_groups, unused_overrides_note, with_overrides
 from pricing.quote.reconciliation import reconcile, require_agreement
+from pricing.quote.small_groups import small_group_note, with_community_rating, with_funding
 from pricing.quote.stoplight import with_lights, with_status
 from pricing.settings import QuoteSettings
 from runtime.dates import months_of
@@ -56,6 +60,8 @@ class Quotes:
     drifts: Drifts | None = None
     premiums: Premiums | None = None
     exhibit: Exhibit | None = None
+    warnings: Sequence[str] = ()
+    """What the underwriter must be told of groups that may be small, and of overrides that were not applied."""
 
 
 @dataclass(frozen=True)
@@ -95,6 +101,8 @@ def make_quotes(
     """Price every due group, give it a light and its drivers, and reconcile the result with the records."""
     matrices, manifest = sources.matrices, sources.matrices.manifest
     periods, basis, cost_basis, drifts = matrices.periods, sources.basis, manifest.meaning.cost_basis, None
+    overrides = read_overrides(settings.overrides)
+    require_known_groups(overrides, set(sources.records.groups["group_id"].to_pylist()))
     due = matrices.groups("due").merge(matrices.groups("quote")[["group_id", *_EXPERIENCE]], how="left")
     due = due.fillna(dict.fromkeys(_EXPERIENCE, 0)).astype({"members": int})
     nothing_due = NothingDue(
@@ -134,17 +142,22 @@ def make_quotes(
     groups = groups[groups.predicted_pmpm.notna() | (groups.carrier_members > 0)].reset_index(drop=True)
     groups["priced_members"] = groups.priced_members.fillna(0).astype(int)
     groups["experience_pmpm"] = groups.allowed / groups.member_months.where(groups.member_months > 0)
-    groups = with_lights(with_status(groups, settings), settings)
+    groups = with_funding(groups, sources.records.groups, control_totals.subscribers, settings)
+    groups = with_community_rating(with_status(groups, settings, has_skill=model.origin["has_skill"]))
+    groups = with_overrides(with_actions(with_lights(groups, settings)), overrides)
+    priced = groups.group_id[groups.predicted_pmpm.notna()]
+    members, drivers = members[members.group_id.isin(priced)], drivers[drivers.group_id.isin(priced)]
     scale = members.group_id.map(groups.set_index("group_id").member_scale)
     return Quotes(
         members[["member_id", "group_id", "slice_date"]].assign(predicted_pmpm=members.predicted_pmpm * scale),
         groups.drop(columns=_FOR_DRIVERS),
-        price_drivers(drivers, groups),
+        price_drivers(drivers, groups) if len(priced) else drivers,
         control_totals.months,
         reconcile(control_totals, groups, len(sources.records.groups), len(due), sources.load_report),
         basis,
         drifts,
         exhibit=renewal_exhibit(pd.concat(forecasts), groups, cost_basis),
+        warnings=[note for note in (small_group_note(groups), unused_overrides_note(groups, overrides)) if note],
     )
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from pricing.quote.control_totals import ControlTotals
-from pricing.quote.stoplight import HELD, NEW, PRICED
+from pricing.quote.stoplight import COMMUNITY_RATED, HELD, NEW, PRICED
 from runtime.errors import InputError
 
 _PLACES = {
@@ -45,6 +45,8 @@ def reconcile(
     A line that starts `Less` or `Plus` is a step, and the lines add up to the next total.
     """
     status, existing = groups.status.value_counts(), int(groups.members.sum())
+    community = groups[groups.status == COMMUNITY_RATED]
+    unpriced = int(community.members.sum() + control_totals.newcomers.group_id.isin(community.group_id).sum())
     stored = round(sum(control_totals.allowed.values()), 2)
     dollars: list[tuple[str, float]] = []
     if load is not None:
@@ -70,6 +72,7 @@ def reconcile(
             ("Less: not due", due - listed),
             ("Less: due, but with no members", len(groups) - due),
             ("In this pack", len(groups)),
+            *[("Less: community rated", -len(community))] * (not community.empty),
             ("Less: held", -int(status.get(HELD, 0))),
             ("Less: new", -int(status.get(NEW, 0))),
             ("Priced on their experience", int(status.get(PRICED, 0))),
@@ -80,6 +83,7 @@ def reconcile(
             ("Plus: with a second group on its slice date", existing - control_totals.covered),
             ("Scored by the model", existing),
             ("Plus: in new groups' censuses", len(control_totals.newcomers)),
+            *[("Less: in community-rated groups", -unpriced)] * (not community.empty),
             ("Priced", int(groups.priced_members.sum())),
         ],
         "Allowed dollars": [

@@ -5,7 +5,9 @@ import pandas as pd
 
 from pricing.settings import QuoteSettings
 
-PRICED, HELD, NEW = "priced", "held", "new"
+PRICED, HELD, NEW, COMMUNITY_RATED = "priced", "held", "new", "community_rated"
+NO_SKILL_REASON = "Do not quote: the model has no skill, so there is no light or suggested change."
+_PLACES = 4
 # The carrier's column, ours, and what to call it.
 RECONCILED = (
     ("carrier_members", "members", "Members"),
@@ -14,8 +16,8 @@ RECONCILED = (
 )
 
 
-def with_status(groups: pd.DataFrame, settings: QuoteSettings) -> pd.DataFrame:
-    """Add each group's `status`, which is priced, held or new, and the `reason` for it.
+def with_status(groups: pd.DataFrame, settings: QuoteSettings, *, has_skill: bool = True) -> pd.DataFrame:
+    """Add each group's `status`, which is priced, held or new, the `reason` for it, and `do_not_quote`.
 
     A group is held if its figures are not the carrier's, if it has members and no cost to measure a trend from, or if
     it has no price.
@@ -34,7 +36,10 @@ def with_status(groups: pd.DataFrame, settings: QuoteSettings) -> pd.DataFrame:
     reasons[groups.predicted_pmpm.isna()] += "Nobody is covered on the slice date or the renewal date. "
     status = np.select([reasons != "", groups.new], [HELD, NEW], PRICED)
     reasons[groups.new] += "No experience: priced from its census."
-    return groups.assign(status=status, reason=reasons.str.strip())
+    # A new group's price does not come from the model.
+    unskilled = ~groups.new & groups.predicted_pmpm.notna() & (not has_skill)
+    reasons[unskilled] += NO_SKILL_REASON
+    return groups.assign(status=status, reason=reasons.str.strip(), do_not_quote=(status == HELD) | unskilled)
 
 
 def _plain(figure: float) -> str:
@@ -42,23 +47,45 @@ def _plain(figure: float) -> str:
 
 
 def with_lights(groups: pd.DataFrame, settings: QuoteSettings) -> pd.DataFrame:
-    """Add each priced group's trend ratio, its green, yellow or red light, and its suggested concession.
+    """Add each priced group's trend ratio, its green, yellow or red light, and the change that it suggests.
 
     The ratio of two trends from one experience is the ratio of the two prices.
     """
     priced = groups.status == PRICED
     ratio = (groups.predicted_pmpm / groups.expected_pmpm.where(groups.expected_pmpm > 0)).where(priced)
-    # The light follows the ratio as it is shown.
-    ratio = ratio.round(4)
-    light = np.select(
-        [ratio < settings.green_below, ratio < settings.red_from, ratio.notna()], ["green", "yellow", "red"], ""
-    )
+    # Quotes that an earlier release stored lack the flag.
+    trusted = ratio.mask(groups.do_not_quote) if "do_not_quote" in groups else ratio
+    change = suggested_change(trusted, settings)
     return groups.assign(
         predicted_trend=groups.predicted_pmpm
         / groups.experience_pmpm.where((groups.experience_pmpm > 0) & ~groups.new),
         compared_with=np.select([~priced, groups.carrier_pmpm.notna()], ["", "carrier"], "actuarial"),
-        trend_ratio=ratio,
-        light=light,
-        concession=pd.Series(settings.concession * (light == "green"), groups.index).where(light != ""),
-        concession_chance=groups.concession_chance.where(priced),
+        trend_ratio=ratio.round(_PLACES),
+        light=light_of(trusted, settings),
+        concession=change.clip(upper=0).abs(),
+        concession_chance=groups.concession_chance.where(trusted.notna()),
+        suggested_change=change,
+    )
+
+
+def light_of(ratio: pd.Series, settings: QuoteSettings) -> pd.Series:
+    """Give the light for each ratio of the price to the figure compared with, or "" where there is no ratio."""
+    # The light follows the ratio as it is shown.
+    shown = ratio.round(_PLACES)
+    lights = [shown < settings.green_below, shown < settings.red_from, shown.notna()]
+    return pd.Series(np.select(lights, ["green", "yellow", "red"], ""), ratio.index, object)
+
+
+def suggested_change(ratio: pd.Series, settings: QuoteSettings) -> pd.Series:
+    """Give the share by which to move the figure compared with: down for a green group, and up for a red one."""
+    light = light_of(ratio, settings)
+    if settings.concession_rule == "published":
+        green, red = np.full(len(ratio), -settings.concession), np.zeros(len(ratio))
+    else:
+        # Rounded up, so that the share as it is shown still covers the price. Floating point's own error is not.
+        to_price = np.ceil(((ratio - 1) * 10**_PLACES).round(6)) / 10**_PLACES
+        green, red = to_price.clip(-settings.concession, 0), to_price.clip(lower=0)
+    # Adding zero turns -0.0 into 0.0.
+    return pd.Series(
+        np.select([light == "green", light == "red", light == "yellow"], [green, red, 0], np.nan) + 0.0, ratio.index
     )

@@ -107,7 +107,16 @@ def test_the_command_writes_versions_and_makes_the_dump_on_its_last_day(command,
     options = ("--clip-spans", "--strays", 2, "--data-source", "Acme Health")
     command("synthesize", tmp_path, "--members", 100, *cuts, *options)
     same = {"clip_spans": True, "strays": 2, "data_source": "Acme Health", "cut": {"served_to": date(2021, 3, 31)}}
-    write_book(tmp_path / "same", 100, 1, as_of=date(2021, 6, 15), months=17, versions=True, **same)
+    write_book(
+        tmp_path / "same",
+        100,
+        1,
+        as_of=date(2021, 6, 15),
+        months=17,
+        versions=True,
+        renewals=tmp_path / "beside",
+        **same,
+    )
     assert contents(tmp_path / "dump") == contents(tmp_path / "same")
     for table in ("eligibility", "groups", *SERVED):
         assert {row["data_source"] for row in read_rows(tmp_path / "dump", table)} <= {"Acme Health"}
@@ -115,7 +124,7 @@ def test_the_command_writes_versions_and_makes_the_dump_on_its_last_day(command,
 
 def test_the_command_can_write_the_clean_book(command, tmp_path):
     command("synthesize", tmp_path, "--members", 20, "--no-versions")
-    write_book(tmp_path / "same", 20, 1)
+    write_book(tmp_path / "same", 20, 1, renewals=tmp_path / "beside")
     assert contents(tmp_path / "dump") == contents(tmp_path / "same")
 
 

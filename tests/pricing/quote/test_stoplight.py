@@ -32,7 +32,7 @@ def lit(settings=None, **changes):
     [(549.9, "green", 0.05), (550, "yellow", 0), (577, "yellow", 0), (577.5, "red", 0)],
 )
 def test_green_is_a_trend_under_the_carriers(price, light, concession):
-    group = lit(predicted_pmpm=price)
+    group = lit({"concession_rule": "published"}, predicted_pmpm=price)
     assert (group.light, group.concession, group.status, group.compared_with) == (
         light,
         concession,
@@ -45,7 +45,7 @@ def test_green_is_a_trend_under_the_carriers(price, light, concession):
 def test_the_thresholds_are_settings():
     assert lit({"green_below": 0.95}).light == "yellow"
     assert lit({"green_below": 0.9, "red_from": 0.98}).light == "red"
-    assert lit({"concession": 0.03}).concession == 0.03
+    assert lit({"concession": 0.03}, predicted_pmpm=500.0).concession == 0.03
     with pytest.raises(ValueError, match="under green_below"):
         QuoteSettings(red_from=0.9)
 
