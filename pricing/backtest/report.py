@@ -7,6 +7,7 @@ import pyarrow as pa
 from upath import UPath
 
 from pricing.backtest.comparison import COMPARED, FORECASTS
+from pricing.backtest.cost_report import cost_sections
 from pricing.backtest.run import FORMAT_VERSION, Backtest
 from pricing.forecast import NO_SKILL
 from runtime.reports.page import Page, Section, Table, figure, write_page
@@ -141,6 +142,7 @@ def _page(metrics: dict[str, Any], charts: dict[str, "Figure"], model: PricingMo
             ratios_table(metrics["predictive_ratios"]),
             shown("members_by_decile"),
         ),
+        *cost_sections(metrics),
         Section(
             "Every split",
             "The test split chose when to stop and what to keep; evaluate chose nothing.",

@@ -11,12 +11,12 @@ from training.components.cost_distribution import CostDistribution, expected_cla
 THRESHOLDS = (10_000, 25_000, 50_000, 100_000, 250_000)
 DEDUCTIBLE = 2_000
 """The bands show the cost under this, since a plan's value rests on it."""
+LARGE = 3
+"""A band's `large` claimants are those over this multiple of their own mean, so that every band has some."""
 
 _BANDS = {"Up to 25%": 0.25, "25-50%": 0.5, "50-80%": 0.8, "80-95%": 0.95, "95-99%": 0.99, "Top 1%": 1.0}
 _JOINERS = "Joiners"
 _LEAST_PEOPLE = 11
-# A band's `large` claimants are those over this multiple of their own mean, so that every band has some.
-_LARGE = 3
 
 
 def check_distribution(costs: CostDistribution, people: pd.DataFrame, months: int) -> dict[str, Any] | None:
@@ -41,7 +41,7 @@ def check_distribution(costs: CostDistribution, people: pd.DataFrame, months: in
         "mean": (total, claims),
         "no_claims": (1 - some, claims == 0),
         "under_deductible": (total - over(DEDUCTIBLE)[1], np.minimum(claims, DEDUCTIBLE)),
-        "large": (over(_LARGE * mean)[0], claims > _LARGE * mean),
+        "large": (over(LARGE * mean)[0], claims > LARGE * mean),
     }
     band = pd.cut(people.predicted_pmpm.rank(pct=True), [0, *_BANDS.values()], labels=list(_BANDS))
     band = band.cat.add_categories(_JOINERS).fillna(_JOINERS)
@@ -51,14 +51,21 @@ def check_distribution(costs: CostDistribution, people: pd.DataFrame, months: in
         for name in band.cat.categories
         if (rows := (band == name).to_numpy()).sum() >= _LEAST_PEOPLE
     ]
-    tail = [
-        {"threshold": each, "claimants": _totals(chance, claims > each), "excess": _totals(excess, claims - each)}
-        for each, (chance, excess) in zip(THRESHOLDS, map(over, THRESHOLDS), strict=True)
-    ]
+    tail = []
+    for threshold in THRESHOLDS:
+        chance, excess = over(threshold)
+        squares = unit**2 * costs.mixture.squared_excess(level, people.exposure.to_numpy(), threshold / unit)
+        tail.append(
+            {
+                "threshold": threshold,
+                "claimants": _totals(chance, chance, claims > threshold),
+                "excess": _totals(excess, squares, np.maximum(claims - threshold, 0)),
+            }
+        )
     return {"people": len(people), "bands": bands, "tail": tail}
 
 
-def _totals(expected: Floats, actual: np.ndarray) -> dict[str, float]:
-    actual = np.maximum(actual.astype(float), 0)
-    error = np.linalg.norm(actual - expected)
+def _totals(expected: Floats, squares: Floats, actual: np.ndarray) -> dict[str, float]:
+    # The error is the distribution's own. One taken from the people would be nothing wherever none had such a claim.
+    error = np.sqrt(np.maximum(squares - expected**2, 0).sum())
     return {"expected": float(expected.sum()), "actual": float(actual.sum()), "error": float(error)}

@@ -43,15 +43,26 @@ class Mixture:
     """A column for each parameter, and a row for each knot, for people with no prediction, and two for exposure."""
 
     def mean(self, level: Floats, months: Floats | float) -> Floats:
-        return self.over(level, months, np.zeros((len(level), 1)))[1][:, 0]
+        return self._moments(level, months, np.zeros((len(level), 1)), 1)[1][:, 0]
 
     def over(self, level: Floats, months: Floats | float, ratios: Floats) -> tuple[Floats, Floats]:
         """Give each person's chance of passing each of their row of `ratios`, and their expected excess over it."""
+        chance, mean = self._moments(level, months, ratios, 1)
+        return chance, mean - ratios * chance
+
+    def squared_excess(self, level: Floats, months: Floats, ratio: Floats) -> Floats:
+        chance, mean, square = (each[:, 0] for each in self._moments(level, months, ratio[:, None], 2))
+        return square - 2 * ratio * mean + ratio**2 * chance
+
+    def _moments(self, level: Floats, months: Floats | float, ratios: Floats, highest: int) -> list[Floats]:
+        """Give the moments of what lies above each ratio, from the zeroth to the `highest`."""
         linear = _design(level, np.broadcast_to(months, level.shape)) @ np.array(self.coefficients)
         log_weight, centre, spread = (each[..., None] for each in _parameters(linear))
-        weight, above = np.exp(log_weight[:, 1:]), (centre - np.log(np.maximum(ratios[:, None], 1e-300))) / spread
-        chance = (weight * ndtr(above)).sum(axis=1)
-        return chance, (weight * np.exp(centre + spread**2 / 2) * ndtr(above + spread)).sum(axis=1) - ratios * chance
+        above = (centre - np.log(np.maximum(ratios[:, None], 1e-300))) / spread
+        return [
+            (np.exp(log_weight[:, 1:] + n * centre + (n * spread) ** 2 / 2) * ndtr(above + n * spread)).sum(axis=1)
+            for n in range(highest + 1)
+        ]
 
     def on_grid(self, level: Floats, months: float, ratios: Floats) -> Floats:
         """Give the chance of each of a person's row of rising `ratios`, of which the first is 0.
