@@ -24,11 +24,13 @@ from jobs.review import REVIEW, review
 from jobs.task import run_task
 from jobs.task_model import task_champion
 from jobs.train import train
+from ldm.records.table import open_records
 from ldm.source.input_tables import CLAIM_TABLES
 from pricing.monitoring.champion_challenger import challenge
 from pricing.monitoring.past_quotes import HISTORY, keep, kept_quotes
 from pricing.quote.files import open_quotes
 from pricing.quote.make import NothingDue, matrices_for
+from pricing.quote.small_groups import may_be_community_rated
 from runtime.errors import InputError
 from runtime.progress import say, warn
 from runtime.tracking import connected
@@ -67,7 +69,9 @@ def monthly(spark: SparkSession, config: Config) -> None:
             if champion is None:
                 train(config)
             else:
-                train(config, (champion.registered, partial(challenge, spark, champion.model)))
+                due, listed = open_matrices(workspace).groups("quote"), open_records(workspace).groups
+                small = may_be_community_rated(due, listed, config.quote)
+                train(config, (champion.registered, partial(challenge, spark, champion.model, unpriced=small)))
             champion = _champion(config, workspace)
         assert champion is not None
         try:

@@ -9,6 +9,7 @@ from features.matrix.stored import Matrices
 from jobs.config import Config
 from jobs.lineage import records_behind
 from pricing.monitoring.drift import measure_drift
+from pricing.monitoring.past_overrides import overrides_in_words, score_overrides, summarise_overrides
 from pricing.monitoring.past_quotes import history_entry, score_history
 from pricing.monitoring.report import drift_in_words, history_table, review_page
 from pricing.quote.files import StoredQuotes
@@ -47,6 +48,7 @@ def review(
                 basis_of(matrices, config.trend),
             )
             scores = score_history(spark, records, kept, basis, config.data_range(records).month_end)
+            overrides = score_overrides([each.groups() for each in kept], scores)
         challenged = (workspace / "backtest" / "challenge.json").exists()
         summary: dict[str, Any] = {
             "as_of": str(manifest.as_of),
@@ -57,6 +59,7 @@ def review(
             "shifted_features": int(drift.features.shifted.sum()) if drift else None,
             "predictions": drift and drift.predictions,
             "history": [history_entry(each, scored) for each, scored in zip(kept, scores, strict=True)],
+            "overrides": summarise_overrides(overrides),
         }
         moves = read_csv(workspace / "backtest" / "price_moves.csv", "group_id") if challenged else None
         with workspace.publish(REVIEW) as folder:
@@ -66,7 +69,9 @@ def review(
                 write_csv(folder / "drift.csv", drift.features.round(5))
             if begun := [each for each in scores if len(each)]:
                 write_csv(folder / "scores.csv", pd.concat(begun).round(4))
-            write_page(folder / "report.html", review_page(summary, moves, drift))
+            if len(overrides):
+                write_csv(folder / "overrides.csv", overrides.round(4))
+            write_page(folder / "report.html", review_page(summary, moves, drift, overrides))
             with connected(config.tracking, workspace.root):
                 log_review(summary, folder / "report.html")
             write_json(
@@ -74,6 +79,8 @@ def review(
             )
     table = history_table(summary["history"])
     show_table("Kept quotes, against the cost so far", table.header, table.rows[-12:])
+    if summary["overrides"]:
+        print(overrides_in_words(summary["overrides"]))
     if drift:
         print(drift_in_words(drift))
     say(f"  Review: {workspace / REVIEW / 'report.html'}")

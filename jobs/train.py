@@ -55,7 +55,7 @@ def train(config: Config, contest: Contest | None = None) -> None:
                 ]
                 show_table("Member model on the test split", ["Prevalence", "Features", "R²"], rows)
             fit = fit_forecasts(matrices, matrix, method)
-            backtest = run_backtest(fit, matrices, matrix, method)
+            backtest = run_backtest(fit, matrices, matrix, method, config.quote)
             model = replace(fit.model, origin=fit.model.origin | {"has_skill": backtest.metrics["skill"]["has_skill"]})
             challenge, verdict = None, None
             if contest:

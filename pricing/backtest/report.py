@@ -8,6 +8,7 @@ from upath import UPath
 
 from pricing.backtest.comparison import COMPARED, FORECASTS
 from pricing.backtest.cost_report import cost_sections
+from pricing.backtest.rules import rules_section
 from pricing.backtest.run import FORMAT_VERSION, Backtest
 from pricing.forecast import NO_SKILL
 from runtime.reports.page import Page, Section, Table, figure, write_page
@@ -228,6 +229,7 @@ def comparison_sections(
             f"{compared['carrier_groups']:,} groups, and the actuarial rate for the rest.",
             Table(["Concession", "Groups that could bear it", "Precision", "Recall"], concessions),
         ),
+        *([rules_section(title, compared["rules"])] if "rules" in compared else []),
     ]
 
 

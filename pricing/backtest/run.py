@@ -9,7 +9,9 @@ from features.matrix.folder import StreamedMatrix
 from features.matrix.stored import Matrices
 from pricing.backtest.comparison import compare, skill
 from pricing.backtest.predictive_ratios import predictive_ratios
+from pricing.backtest.rules import score_rules
 from pricing.forecast import Method, fit_forecasts, forecast_groups
+from pricing.settings import QuoteSettings
 from runtime.progress import say
 from training.metrics import score_splits
 from training.model import Fit
@@ -43,10 +45,13 @@ class Backtest:
     metrics: dict[str, Any]
 
 
-def run_backtest(fit: Fit, matrices: Matrices, matrix: StreamedMatrix, method: Method) -> Backtest:
+def run_backtest(
+    fit: Fit, matrices: Matrices, matrix: StreamedMatrix, method: Method, lights: QuoteSettings | None = None
+) -> Backtest:
     """Score a fit on its training year and, if the settings and the history allow, out of time.
 
-    Leavers count in their group's mean, as they would in a quote, but have no outcome of their own.
+    Leavers count in their group's mean, as they would in a quote, but have no outcome of their own. `lights` has the
+    thresholds under which the suggested changes are scored.
     """
     basis, seed = basis_of(matrices, method.trend), method.train.seed
     rows = matrix.rows.assign(predicted_pmpm=fit.predicted)
@@ -65,6 +70,10 @@ def run_backtest(fit: Fit, matrices: Matrices, matrix: StreamedMatrix, method: M
         if earlier is None
         else beside_outcomes(_forecast_a_year_ago(earlier, method), matrices, basis, fully_paid=True)
     )
+
+    def compared(some: pd.DataFrame) -> dict[str, Any]:
+        return compare(some, seed) | {"rules": score_rules(some, lights or QuoteSettings(), seed)}
+
     by_split = {
         "member_mean": "member_mean",
         "group": "predicted",
@@ -79,8 +88,8 @@ def run_backtest(fit: Fit, matrices: Matrices, matrix: StreamedMatrix, method: M
             for name, column in by_split.items()
         },
         "skill": skill(members[members.split != "train"], seed),
-        "held_out": {"splits": held_out, **compare(groups[groups.split.isin(held_out)], seed)},
-        "out_of_time": None if later is None else compare(later, seed),
+        "held_out": {"splits": held_out, **compared(groups[groups.split.isin(held_out)])},
+        "out_of_time": None if later is None else compared(later),
         "predictive_ratios": predictive_ratios(
             members[members.split.isin(held_out)], matrix.values, matrices.vocabulary, method.trainer
         ),

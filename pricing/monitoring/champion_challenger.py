@@ -1,6 +1,6 @@
 """A newly trained model against the champion: which is better, and how prices would move."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
@@ -77,8 +77,12 @@ def challenge(
     backtest: Backtest,
     matrices: Matrices,
     method: Method,
+    unpriced: Collection[str] = (),
 ) -> Challenge:
-    """Compare the two models' errors on the challenger's training year, and their prices for the due groups."""
+    """Compare the two models' errors on the challenger's training year, and their prices for the due groups.
+
+    The `unpriced` groups may not be given a rate from their experience, so their prices are left out.
+    """
     its_own, basis = (
         matrices_for(champion, matrices, "the champion"),
         basis_of(matrices, method.trend),
@@ -99,6 +103,7 @@ def challenge(
         return priced.groups.set_index("group_id").predicted_pmpm
 
     moves = pd.DataFrame({"champion_pmpm": prices(champion, its_own), "challenger_pmpm": prices(challenger, matrices)})
+    moves = moves.drop(index=list(unpriced), errors="ignore")
     moves["move"] = moves.challenger_pmpm / moves.champion_pmpm.where(moves.champion_pmpm > 0) - 1
     move = moves.move.dropna().to_numpy()
     summary = (

@@ -7,6 +7,7 @@ import pandas as pd
 
 from pricing.monitoring.champion_challenger import in_words
 from pricing.monitoring.drift import SHIFTED, Drift
+from pricing.monitoring.past_overrides import overrides_sections
 from runtime.reports.charts import chart
 from runtime.reports.page import Page, Section, Table, figure
 
@@ -78,7 +79,9 @@ def _drift_section(drift: Drift) -> Section:
     return Section("Drift", drift_in_words(drift) + rule, table, charts)
 
 
-def review_page(summary: dict[str, Any], moves: pd.DataFrame | None, drift: Drift | None) -> Page:
+def review_page(
+    summary: dict[str, Any], moves: pd.DataFrame | None, drift: Drift | None, overrides: pd.DataFrame
+) -> Page:
     verdict = summary["challenge"]
     charts = (
         [("How far each group's price would move", _moves_chart(moves))] if moves is not None and len(moves) else []
@@ -96,6 +99,7 @@ def review_page(summary: dict[str, Any], moves: pd.DataFrame | None, drift: Drif
         ),
         *([_drift_section(drift)] if drift else []),
         Section("Past quotes", scoring, history_table(summary["history"])),
+        *overrides_sections(overrides),
     ]
     headlines = {
         "Champion": f"Version {summary['champion']}",

@@ -15,16 +15,14 @@ from features.cohorts.schedule import Schedule
 from features.timeline.member_months import member_months
 from features.timeline.record_batch import BASE_FIELDS, CATEGORIES, RecordBatchArrays
 from ldm import Records
-from ldm.codes.relationships import is_subscriber
-from runtime.arrays import Ints, flatten, is_valid, to_numpy
+from pricing.quote.subscribers import count_subscribers, fewest_subscribers
+from runtime.arrays import Ints, to_numpy
 from runtime.dates import day_number, month_number, month_start
 
 PLACES = ("outside coverage", "not due", "other dates", "paid later", "experience")
 """The places where a claim can stand on a quote. Each claim is in exactly one."""
 _KEYS = {"months": 2, "newcomers": 4}
 _NO_AGE = -1
-# On average over a group. About two is usual.
-_MOST_MEMBERS_A_CONTRACT = 4
 
 
 @dataclass(frozen=True)
@@ -60,7 +58,7 @@ def measure_control_totals(
         yield from _places(history, schedule)
         yield "months", _by_month(history, months, slice_days, schedule.periods.enrolled_on_day)
         yield "newcomers", _newcomers(history, schedule, empty)
-        yield "subscribers", _subscribers(history, schedule, empty)
+        yield "subscribers", count_subscribers(history, schedule, empty)
 
     fields = [*BASE_FIELDS, f"claims.{cost_basis}_amount", "coverage.relationship"]
     found = scan_sums(spark, records, fields, sums, _KEYS)
@@ -71,7 +69,7 @@ def measure_control_totals(
         int(book["covered"]),
         {place: book[place] / 100 for place in PLACES},
         pd.DataFrame({"members": groups.members.astype(int), "experience": groups.cents / 100}),
-        _fewest_subscribers(found["subscribers"].to_pandas().set_index("group_id")),
+        fewest_subscribers(found["subscribers"]),
         _in_dollars(found["months"]),
         _census(found["newcomers"].to_pandas()),
     )
@@ -146,21 +144,6 @@ def _by_month(history: RecordBatchArrays, months: range, last_days: Ints, enroll
             "member_months": exposure.ravel()[cell],
         }
     )
-
-
-def _subscribers(history: RecordBatchArrays, schedule: Schedule, empty: Collection[str]) -> pa.Table:
-    segments, group, days = history.segments, history.segment_group, schedule.days(history.groups)
-    day = np.where(np.array([name in empty for name in history.groups], bool), days.renewal, days.slice)[group]
-    covered = (segments.start <= day) & (day <= segments.end)
-    own = is_subscriber(flatten(history.records["coverage"])[0].field("relationship")).take(segments.span)
-    kinds = {"members": covered, "known": covered & to_numpy(own, False), "unknown": covered & ~is_valid(own)}
-    counts = {name: np.bincount(group[chosen], minlength=len(history.groups)) for name, chosen in kinds.items()}
-    return pa.table({"group_id": pa.array(history.groups, pa.string()), **counts})
-
-
-def _fewest_subscribers(counts: pd.DataFrame) -> pd.Series:
-    """Count the known subscribers, and as few of the members of unknown relationship as the group's size allows."""
-    return np.ceil(counts.members / _MOST_MEMBERS_A_CONTRACT).clip(counts.known, counts.known + counts.unknown)
 
 
 def _newcomers(history: RecordBatchArrays, schedule: Schedule, empty: Collection[str]) -> pa.Table:

@@ -10,12 +10,13 @@ from ldm.codes.funding import INSURED, funding_of
 from ldm.codes.states import state_code
 from pricing.quote.columns import FORECAST_COLUMNS
 from pricing.quote.stoplight import COMMUNITY_RATED
+from pricing.quote.subscribers import MOST_MEMBERS_A_CONTRACT
 from pricing.settings import QuoteSettings
 
 USUAL_LIMIT, HIGHER_LIMIT = 50, 100
 # The states with the higher limit, and the first renewal date on which it no longer applies (Colorado's SB24-073).
 _HIGHER_UNTIL = {"CA": date.max, "NY": date.max, "VT": date.max, "CO": date(2026, 1, 1)}
-_NAMED_GROUPS = 3
+_NAMED_SPELLINGS = 3
 
 
 def employee_limit(state: str | None, renewal: date, settings: QuoteSettings) -> int:
@@ -46,12 +47,22 @@ def with_funding(
     )
 
 
+def _is_small_insured(groups: pd.DataFrame) -> pd.Series:
+    return (groups.funding == INSURED) & (groups.fewest_employees <= groups.employee_limit)
+
+
+def may_be_community_rated(groups: pd.DataFrame, listed: pa.Table, settings: QuoteSettings) -> set[str]:
+    """Name the groups that `quote` could find to be community rated, with no count of their subscribers to go on."""
+    subscribers = groups.set_index("group_id").members / MOST_MEMBERS_A_CONTRACT
+    return set(groups.group_id[_is_small_insured(with_funding(groups, listed, subscribers, settings))])
+
+
 def with_community_rating(groups: pd.DataFrame) -> pd.DataFrame:
     """Mark the small insured groups as community rated, and blank every rate that was worked out for them.
 
     An insured group that may be small is taken to be, since only the other mistake breaks the law.
     """
-    small = (groups.funding == INSURED) & (groups.fewest_employees <= groups.employee_limit)
+    small = _is_small_insured(groups)
     reasons = pd.Series([_reason(group) for _, group in groups[small].iterrows()], groups.index[small], object)
     return groups.assign(
         **{name: groups[name].mask(small) for name in (*FORECAST_COLUMNS, "carrier_trend") if name != "priced_members"},
@@ -65,7 +76,8 @@ def with_community_rating(groups: pd.DataFrame) -> pd.DataFrame:
 def _reason(group: pd.Series) -> str:
     limit = f"the small-group limit of {group.employee_limit}"
     if pd.notna(group.employees):
-        return f"Insured, with {group.employees:,g} employees, within {limit}: use the filed community rates."
+        employees = f"{group.employees:,g} employee" + "s" * (group.employees != 1)
+        return f"Insured, with {employees}, within {limit}: use the filed community rates."
     return (
         f"Insured, and taken to be within {limit}, as it may have only {group.fewest_employees:,.0f} employees: "
         "use the filed community rates, or give `employees` in the groups table."
@@ -89,7 +101,7 @@ def small_group_note(groups: pd.DataFrame) -> str | None:
             "community rated, and its price here may not be used. Give `funding` and `employees` in the groups table."
         )
         if unread := sorted(set(unfunded.funding_as_given) - {""}):
-            words = ", ".join(f'"{word}"' for word in unread[:_NAMED_GROUPS])
+            words = ", ".join(f'"{word}"' for word in unread[:_NAMED_SPELLINGS])
             notes.append(f"Funding of {words} is not understood: write insured, level_funded or self_funded.")
     if len(stateless):
         notes.append(

@@ -52,6 +52,8 @@ def reprice(
     as_quoted, periods = quotes.manifest.config, matrices.periods
     settings = QuoteSettings(**as_quoted["quote"])
     groups = quotes.groups().dropna(subset="predicted_pmpm").reset_index(drop=True)
+    if groups.empty:
+        raise InputError(f"No quoted group has a price to change. {quotes.folder / 'groups.csv'} gives the reasons.")
     spec = features.spec(None, periods.enrolled_on_day, matrices.manifest.meaning.cost_basis)
     with step("Measure the spend on each item"):
         use = measure_items(spark, records, _schedules(groups, matrices), spec, list(scales))

@@ -98,4 +98,5 @@ def figure(value: float | None, pattern: str = ".3f") -> str:
     """
     if value is None or math.isnan(value):
         return "-"
-    return "$" * pattern.startswith("$") + format(value, pattern.removeprefix("$"))
+    shown = "$" * pattern.startswith("$") + format(value, pattern.removeprefix("$"))
+    return shown.replace("$-", "-$")

@@ -26,7 +26,8 @@ PRICES = ["predicted_pmpm", "low_pmpm", "high_pmpm", "actuarial_pmpm"]
 
 
 def quotes_of(config):
-    return pd.read_csv(config.parent / "work" / "quotes" / "groups.csv", index_col="group_id")
+    quotes = pd.read_csv(config.parent / "work" / "quotes" / "groups.csv", index_col="group_id")
+    return quotes[quotes.status == "priced"]
 
 
 def metrics_of(config):

@@ -12,13 +12,15 @@ def test_the_quotes_agree_with_the_carriers_own_figures(priced_book):
     )
     carrier = pd.read_csv(priced_book.parent / "dump" / "groups.csv", dtype={"group_id": str}).set_index("group_id")
     due = carrier[carrier.carrier_members > 0]
-    assert sorted(quotes.index) == sorted(due.index)
+    assert sorted(quotes.index[quotes.status != "new"]) == sorted(due.index)
+    assert quotes.status.value_counts()[["held", "new"]].tolist() == [1, 1]
+    quotes = quotes[quotes.status.isin(["priced", "community_rated"])]
     due = due.loc[quotes.index]
     assert quotes.renewal_date.tolist() == due.renewal_date.tolist()
     assert quotes.members.tolist() == due.carrier_members.tolist()
     assert quotes.member_months.tolist() == pytest.approx(due.carrier_member_months.tolist(), abs=0.01)
     assert quotes.allowed.tolist() == pytest.approx(due.carrier_allowed.tolist(), abs=0.05)
-    assert quotes.predicted_pmpm.between(100, 2000).all()
+    assert quotes.predicted_pmpm[quotes.status == "priced"].between(100, 2000).all()
 
 
 def test_a_matrix_with_another_vocabulary_is_refused_and_the_last_quotes_stand(claimsmith, book_copy):

@@ -1,9 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from pricing import QuoteSettings
-from pricing.quote.stoplight import with_lights, with_status
+from pricing.quote.actions import with_actions
+from pricing.quote.stoplight import suggested_change, with_lights, with_status
 
 GROUP = {
     "members": 100,
@@ -22,9 +25,9 @@ GROUP = {
 }
 
 
-def lit(settings=None, **changes):
+def lit(settings=None, has_skill=True, **changes):
     settings = QuoteSettings(**settings or {})
-    return with_lights(with_status(pd.DataFrame([GROUP | changes]), settings), settings).iloc[0]
+    return with_lights(with_status(pd.DataFrame([GROUP | changes]), settings, has_skill=has_skill), settings).iloc[0]
 
 
 @pytest.mark.parametrize(
@@ -40,6 +43,35 @@ def test_green_is_a_trend_under_the_carriers(price, light, concession):
         "carrier",
     )
     assert (group.predicted_trend, group.trend_ratio) == pytest.approx((price / 500, price / 500 / 1.1), abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("price", "change", "action", "dollars"),
+    [
+        (400, -0.05, "Concede", -33_000),
+        (539, -0.02, "Concede", -13_200),
+        (549.9, -0.0001, "Concede", -66),
+        (570, 0, "No change", 0),
+        (605, 0.1, "Increase", 66_000),
+    ],
+)
+def test_a_concession_stops_at_the_price_and_a_red_group_gets_its_shortfall(price, change, action, dollars):
+    group = with_actions(lit(predicted_pmpm=price, priced_members=100).to_frame().T.infer_objects()).iloc[0]
+    assert (group.suggested_change, group.concession, group.action) == (change, max(-change, 0), action)
+    assert group.suggested_dollars == pytest.approx(dollars)
+
+
+@given(price=st.floats(1, 2000), green_below=st.floats(0.5, 1.05))
+def test_no_suggested_change_leaves_a_group_under_its_price(price, green_below):
+    change = suggested_change(pd.Series([price / 550]), QuoteSettings(green_below=green_below))[0]
+    assert change >= -0.05 and (change == 0 or 550 * (1 + change) >= price - 1e-6)
+
+
+def test_a_model_with_no_skill_gives_no_light_and_says_so():
+    group = lit(has_skill=False)
+    assert (group.light, group.do_not_quote, "no skill" in group.reason) == ("", True, True)
+    assert pd.isna([group.concession, group.suggested_change, group.concession_chance]).all()
+    assert not lit(has_skill=False, new=True).do_not_quote
 
 
 def test_the_thresholds_are_settings():
