@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pricing.quote.stoplight import light_of, suggested_change
+from pricing.lights import light_of, suggested_change
 from pricing.settings import QuoteSettings
 from runtime.reports.page import Section, Table, figure
 

@@ -1,8 +1,10 @@
 """An underwriter's overrides of the suggested change: the file, and what it does to the quotes."""
 
+import re
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -60,22 +62,28 @@ def read_overrides(path: str | None) -> list[Override]:
     return list(found.values())
 
 
-def _column(table: pa.Table, name: str, places: list[str]) -> list[object]:
+def _column(table: pa.Table, name: str, places: list[str]) -> list[Any]:
     cells, kind = unchunked(table[name]), _KINDS[name]
-    texts = [str(cell) for cell in cells.to_pylist() if cell is not None]
+    texts = ["" if cell is None else str(cell) for cell in cells.to_pylist()]
+    if kind == "number" and "%" in "".join(texts):
+        cells = pa.array([text.replace("%", "").replace(" ", "") for text in texts])
     # No change runs to thousands, so a comma in one is a decimal mark.
-    mark = frozenset(["comma" if kind == "number" and any("," in text for text in texts) else "point"])
+    found = decide_formats(
+        ReadSettings(), [clues_in(texts), frozenset(["comma" if "," in "".join(texts) else "point"])]
+    )
+    # Renewals mostly fall on the first, which settles the order. A date that is misread matches no renewal.
+    day_first = all(re.match(r"\s*0?1\D", text) for text in texts)
+    formats = replace(found, date_order=found.date_order or ("day_first" if day_first else "month_first"))
     try:
-        values = convert(cells, kind, decide_formats(ReadSettings(), [clues_in(texts) if kind == "date" else mark]))[0]
+        values = convert(cells, kind, formats)[0].to_pylist()
     except RefusedValue as refusal:
         raise InputError(f'{places[refusal.row]}, column "{name}": {refusal}') from None
-    read = values.to_pylist()
-    for row, (cell, value) in enumerate(zip(cells.to_pylist(), read, strict=True)):
+    for place, text, value in zip(places, texts, values, strict=True):
         if value is None or not str(value).strip():
-            raise InputError(f'{places[row]}, column "{name}": expected {_EXPECTED[name]}, got "{cell or ""}".')
-        if kind == "number" and "%" in str(cell):
-            read[row] = value / 100
-    return list(read)
+            raise InputError(f'{place}, column "{name}": expected {_EXPECTED[name]}, got "{text}".')
+    return [
+        value / 100 if kind == "number" and "%" in text else value for text, value in zip(texts, values, strict=True)
+    ]
 
 
 def require_known_groups(overrides: list[Override], known: Collection[str]) -> None:

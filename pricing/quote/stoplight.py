@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from pricing.lights import RATIO_PLACES, light_of, suggested_change
 from pricing.settings import QuoteSettings
 
 PRICED, HELD, NEW, COMMUNITY_RATED = "priced", "held", "new", "community_rated"
 NO_SKILL_REASON = "Do not quote: the model has no skill, so there is no light or suggested change."
-_PLACES = 4
 # The carrier's column, ours, and what to call it.
 RECONCILED = (
     ("carrier_members", "members", "Members"),
@@ -60,32 +60,9 @@ def with_lights(groups: pd.DataFrame, settings: QuoteSettings) -> pd.DataFrame:
         predicted_trend=groups.predicted_pmpm
         / groups.experience_pmpm.where((groups.experience_pmpm > 0) & ~groups.new),
         compared_with=np.select([~priced, groups.carrier_pmpm.notna()], ["", "carrier"], "actuarial"),
-        trend_ratio=ratio.round(_PLACES),
+        trend_ratio=ratio.round(RATIO_PLACES),
         light=light_of(trusted, settings),
         concession=change.clip(upper=0).abs(),
         concession_chance=groups.concession_chance.where(trusted.notna()),
         suggested_change=change,
-    )
-
-
-def light_of(ratio: pd.Series, settings: QuoteSettings) -> pd.Series:
-    """Give the light for each ratio of the price to the figure compared with, or "" where there is no ratio."""
-    # The light follows the ratio as it is shown.
-    shown = ratio.round(_PLACES)
-    lights = [shown < settings.green_below, shown < settings.red_from, shown.notna()]
-    return pd.Series(np.select(lights, ["green", "yellow", "red"], ""), ratio.index, object)
-
-
-def suggested_change(ratio: pd.Series, settings: QuoteSettings) -> pd.Series:
-    """Give the share by which to move the figure compared with: down for a green group, and up for a red one."""
-    light = light_of(ratio, settings)
-    if settings.concession_rule == "published":
-        green, red = np.full(len(ratio), -settings.concession), np.zeros(len(ratio))
-    else:
-        # Rounded up, so that the share as it is shown still covers the price. Floating point's own error is not.
-        to_price = np.ceil(((ratio - 1) * 10**_PLACES).round(6)) / 10**_PLACES
-        green, red = to_price.clip(-settings.concession, 0), to_price.clip(lower=0)
-    # Adding zero turns -0.0 into 0.0.
-    return pd.Series(
-        np.select([light == "green", light == "red", light == "yellow"], [green, red, 0], np.nan) + 0.0, ratio.index
     )

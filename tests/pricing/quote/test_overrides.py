@@ -38,6 +38,11 @@ def test_an_override_of_nothing_cancels_the_concession(read):
     assert with_overrides(GROUPS, read("007,1/1/2025,0,Guaranteed\n")).final_change[0] == 0
 
 
+@pytest.mark.parametrize("day", ["7/1/2025", "01.07.2025"])
+def test_a_date_that_reads_both_ways_is_the_first_of_a_month(read, day):
+    assert read(f"007,{day},0,Guaranteed\n")[0].renewal_date == date(2025, 7, 1)
+
+
 def test_last_years_override_and_those_of_groups_with_no_light_are_named_and_not_applied(read):
     overrides = read("007,2024-01-01,0.1,Old\nsmall,2025-01-01,0.1,Ill\noff,2025-01-01,0.1,Ill\nlater,2025-06-01,0,x\n")
     groups = with_overrides(GROUPS, overrides)

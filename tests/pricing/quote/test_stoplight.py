@@ -5,8 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pricing import QuoteSettings
+from pricing.lights import suggested_change
 from pricing.quote.actions import with_actions
-from pricing.quote.stoplight import suggested_change, with_lights, with_status
+from pricing.quote.stoplight import with_lights, with_status
 
 GROUP = {
     "members": 100,
