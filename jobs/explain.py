@@ -8,9 +8,9 @@ from jobs import commands
 from jobs.config import Config
 from jobs.launch import launch
 from jobs.lineage import quoted_matrices
-from pricing.drivers.amounts import BASE_RATE, signed_dollars
+from pricing.drivers.amounts import STARTS, signed_dollars
+from pricing.drivers.attribution import Attribution
 from pricing.drivers.explain_member import explain_rows, quoted_rows
-from pricing.drivers.suppression import driver_tree
 from pricing.quote.files import open_quotes
 from runtime.errors import InputError
 from runtime.progress import show_table
@@ -33,7 +33,7 @@ def explain(config: Config, group: str | None, members: Sequence[str]) -> None:
 
 def _show(title: str, drivers: pd.DataFrame) -> None:
     rows = [
-        [name, signed_dollars(pmpm).removeprefix("+" * (name == BASE_RATE))]
+        [name, signed_dollars(pmpm).removeprefix("+" * (name in STARTS))]
         for name, pmpm in zip(drivers.driver, drivers.pmpm, strict=True)
     ]
     show_table(title, ["Driver", "PMPM"], [*rows, ["Predicted PMPM", f"${drivers.pmpm.sum():,.2f}"]])
@@ -57,13 +57,13 @@ def explain_members(config: Config, members: Sequence[str], group: str | None) -
     quotes = open_quotes(workspace)
     matrices, used = quoted_matrices(workspace, quotes), quotes.manifest.model
     rows = quoted_rows(matrices, members, group)
+    groups = quotes.groups().set_index("group_id")
+    if unpriced := sorted(set(rows["group_id"].to_pylist()) & set(groups.index[groups.predicted_pmpm.isna()])):
+        raise InputError(f"--member: the group {unpriced[0]} has no price to explain. {groups.reason[unpriced[0]]}")
     with connected(config.tracking, workspace.root) as client:
         model = load_registered(client, used.name, int(used.version))[0].member
-    tree, scales = (
-        driver_tree(matrices, config.spec(None).catalogue),
-        quotes.groups().set_index("group_id").member_scale,
-    )
-    for member in explain_rows(rows, model, matrices.vocabulary, tree, scales):
+    attribution = Attribution.of(matrices.vocabulary["name"].to_pylist(), config.spec(None).catalogue)
+    for member in explain_rows(rows, model, matrices.vocabulary, attribution, groups.member_scale):
         _show(f"Member {member.member_id}, of group {member.group_id}", member.drivers)
         features = [
             [each.label, f"{each.value:,.2f}", signed_dollars(each.pmpm)]

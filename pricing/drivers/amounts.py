@@ -3,7 +3,11 @@
 import numpy as np
 import pandas as pd
 
+BOOK_AVERAGE = "Book average"
 BASE_RATE = "Base rate"
+STARTS = (BOOK_AVERAGE, BASE_RATE)
+"""The first row of a group's drivers, and that of a member's or of quotes that release 1 stored."""
+SMALLER = "All smaller drivers"
 LARGE_CLAIMS = "Charge for the largest claims"
 JOINERS = "People who will join"
 OWN_EXPERIENCE = "Credit for the group's own experience"
@@ -12,30 +16,24 @@ BENEFIT = "Change of benefits"
 GROUP_MODEL = "Group model's adjustment"
 # Half a cent for each of a few hundred drivers would show; anything near that means a fault, not rounding.
 _TOLERANCE = 1e-3
+_LEAST_PMPM = 0.5
 
 
-def price_drivers(of_members: pd.DataFrame, forecasts: pd.DataFrame) -> pd.DataFrame:
-    """Break each group's price into drivers that add up to it to the cent.
-
-    `of_members` has drivers that add up to each group's mean prediction. `forecasts` has the `carry` and `adjustments`
-    that bring that mean to its price.
-    """
-    priced = forecasts[forecasts.predicted_pmpm.notna()].set_index("group_id")
-    carried = of_members.assign(pmpm=of_members.pmpm * of_members.group_id.map(priced.carry))
-    others = [(group, *part) for group, parts in priced.adjustments.items() for part in parts.items()]
-    parts = [carried, pd.DataFrame(others, columns=list(carried.columns))]
-    rows = pd.concat([part for part in parts if len(part)]).groupby(["group_id", "driver"], as_index=False).pmpm.sum()
-    gap = (rows.groupby("group_id").pmpm.sum().reindex(priced.index) - priced.predicted_pmpm).abs()
+def settled(rows: pd.DataFrame, prices: pd.Series) -> pd.DataFrame:
+    """Check that each group's drivers add up to its price, merge those under 50 cents, and round them to cents."""
+    rows = rows.groupby(["group_id", "driver"], as_index=False).pmpm.sum()
+    gap = (rows.groupby("group_id").pmpm.sum().reindex(prices.index) - prices).abs()
     if not (gap <= _TOLERANCE).all():
         raise ArithmeticError(f"The drivers of {(~(gap <= _TOLERANCE)).sum()} groups do not add up to their prices.")
-    return in_cents(rows, priced.predicted_pmpm.round(2))
+    rows["driver"] = rows.driver.mask((rows.pmpm.abs() < _LEAST_PMPM) & (rows.driver != BOOK_AVERAGE), SMALLER)
+    return in_cents(rows.groupby(["group_id", "driver"], as_index=False).pmpm.sum(), prices.round(2))
 
 
 def in_cents(rows: pd.DataFrame, totals: pd.Series, key: str = "group_id") -> pd.DataFrame:
     """Round the drivers to cents, so that those of each `key` add up to its entry in `totals`.
 
-    Each is rounded down, and the cents that are left over go to the largest remainders. The base rate comes first, and
-    then the other drivers, largest first and without those that round to nothing.
+    Each is rounded down, and the cents that are left over go to the largest remainders. The starting figure comes
+    first, and then the other drivers, largest first and without those that round to nothing.
 
     >>> drivers = {"driver": ["Asthma", "Diabetes", BASE_RATE], "pmpm": [1.004, 2.003, 100.002]}
     >>> rounded = in_cents(pd.DataFrame({"group_id": "G1", **drivers}), totals=pd.Series({"G1": 103.01}))
@@ -46,7 +44,9 @@ def in_cents(rows: pd.DataFrame, totals: pd.Series, key: str = "group_id") -> pd
     cents = np.floor(exact)
     spare = rows[key].map((100 * totals).round()) - cents.groupby(rows[key]).transform("sum")
     cents += (exact - cents).groupby(rows[key]).rank(method="first", ascending=False) <= spare
-    rows = rows.assign(pmpm=cents / 100, base=rows.driver == BASE_RATE, size=cents.abs())
+    rows = rows.assign(
+        pmpm=cents / 100, base=rows.driver.isin(STARTS), size=cents.abs().mask(rows.driver == SMALLER, 0)
+    )
     rows = rows[rows.base | (cents != 0)].sort_values(
         [key, "base", "size", "driver"], ascending=[True, False, False, True]
     )

@@ -11,8 +11,8 @@ import pyarrow.compute as pc
 from features.matrix.stored import Matrices
 from features.matrix.streaming import as_csr
 from pricing.drivers.amounts import BASE_RATE, LARGE_CLAIMS, in_cents
+from pricing.drivers.attribution import Attribution, MemberDrivers
 from pricing.drivers.score_members import read_rows
-from pricing.drivers.suppression import DriverTree
 from runtime.errors import InputError
 from training.components.member_model import MemberModel
 from training.components.shap_values import Explainer
@@ -42,16 +42,16 @@ def quoted_rows(matrices: Matrices, members: Sequence[str], group: str | None) -
 
 
 def explain_rows(
-    rows: pa.Table, model: MemberModel, vocabulary: pa.Table, tree: DriverTree, scales: pd.Series
+    rows: pa.Table, model: MemberModel, vocabulary: pa.Table, attribution: Attribution, scales: pd.Series
 ) -> Iterator[MemberExplanation]:
     """Explain each row's prediction. `scales` brings each group's predictions to the prices of its own year."""
     explainer, matrix = Explainer(model, np.arange(len(model.columns)), len(model.columns)), as_csr(rows, model.width)
     predicted, dollars = explainer.explain(matrix)
-    driver_of_column = np.array(tree.labels)[tree.of_feature[model.columns]]
+    by_driver = MemberDrivers(model, attribution).explain(matrix)[1]
     labels = vocabulary["label"].take(model.columns).to_pylist()
     for at, (member, group) in enumerate(zip(rows["member_id"].to_pylist(), rows["group_id"].to_pylist(), strict=True)):
         scale, flat_parts = scales[group], {BASE_RATE: explainer.base, LARGE_CLAIMS: model.charge}
-        parts = pd.Series(dollars[at]).groupby(driver_of_column).sum().to_dict() | flat_parts
+        parts = dict(zip(attribution.tree.labels, by_driver[at], strict=True)) | flat_parts
         drivers = pd.DataFrame({"member": member, "driver": list(parts), "pmpm": scale * np.array([*parts.values()])})
         drivers = in_cents(drivers, pd.Series({member: round(predicted[at] * scale, 2)}), "member")
         values = matrix[at, model.columns].toarray()[0]

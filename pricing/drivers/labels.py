@@ -1,5 +1,6 @@
 """Driver labels: what each feature is about, in a reader's words and without its window or code, and wider labels."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cached_property
@@ -8,14 +9,16 @@ from features.groupers import ccsr, cpt
 from features.groupers.grouper import Grouper
 from features.groupers.lookup import Lookup
 from features.timeline.code_map import CodeGroupers
+from features.timeline.record_batch import COST_KINDS
 from ldm.codes.icd_lists import descriptions
 from pricing.drivers.drug_names import describe_drug
+from pricing.drivers.lab_names import LAB_NAMES
 
 LabelPath = tuple[str, ...]
 """A driver label, and then each wider one. A path of one is not clinical, or is the widest of all."""
 
 WIDEST = "Other health history"
-_DIAGNOSES, _DRUGS, _SERVICES, _LABS, _COST = (
+_DIAGNOSES, OTHER_DRUGS, _SERVICES, _LABS, _COST = (
     (f"Other {name}", WIDEST) for name in ("diagnoses", "drugs", "services", "lab results", "past cost")
 )
 _STAYS = ("Past hospital stays", *_COST)
@@ -28,6 +31,15 @@ _BY_FAMILY: dict[str, LabelPath] = {
     "summary": ("Breadth of care", WIDEST),
     "risk": ("Overall illness burden", WIDEST),
 }
+_MEDICATION = ("Amount of medication", *OTHER_DRUGS)
+_BY_COST = {kind: (f"Past {kind.replace('_', ' ')} cost", *_COST) for kind in COST_KINDS} | {
+    "total": ("Past cost", *_COST),
+    "inpatient": _STAYS,
+}
+PAST_USE = {path[0] for path in (*_BY_COST.values(), _MEDICATION, _BY_FAMILY["monthly"], _BY_FAMILY["summary"])}
+"""The drivers that say how much care a member had, and not what it was for."""
+# What the groupers call a code that they have no words for.
+_BARE_CODE = re.compile(r"Drug product [\d-]+|Lab test \(.*\)|[A-Z]{0,3}\d[\dA-Z.-]*")
 _ONE_CONDITION = dict.fromkeys(["END002", "END003"], "Diabetes") | dict.fromkeys(
     ["CIR007", "CIR008"], "High blood pressure"
 )
@@ -39,6 +51,11 @@ def driver_labels(names: Sequence[str], catalogue: CodeGroupers) -> list[LabelPa
     """Give each feature name its path of driver labels, from the narrowest to the widest."""
     labels = _DriverLabels(catalogue)
     return [tuple(dict.fromkeys(labels.of(name))) for name in names]
+
+
+def _in_words(path: LabelPath, system: str, code: str) -> LabelPath:
+    """Leave out the labels that are only a code, so that a wider one stands for it."""
+    return tuple(label for label in path if label != f"{system} {code}" and not _BARE_CODE.fullmatch(label))
 
 
 def _condition(system: str, code: str) -> LabelPath:
@@ -73,16 +90,16 @@ class _DriverLabels:
         what = rest.rsplit("/", 1)[0]
         if family in _BY_FAMILY:
             return _BY_FAMILY[family]
-        if family == "cost":
-            kind = "" if what == "total" else what.replace("_", " ") + " "
-            return _STAYS if what == "inpatient" else (f"Past {kind}cost", *_COST)
+        if family == "cost" and what in _BY_COST:
+            return _BY_COST[what]
         if family == "lab":
             what = what.rsplit("/", 1)[0]
         if family == "supply" and what == "total":
-            return ("Amount of medication", *_DRUGS)
+            return _MEDICATION
         if family != "revenue" and "/" not in what:
             return (WIDEST,)
-        return self._of_code(*(("REV", what) if family == "revenue" else what.split("/", 1)))
+        system, code = ("REV", what) if family == "revenue" else what.split("/", 1)
+        return _in_words(self._of_code(system, code), system, code)
 
     def _of_code(self, system: str, code: str) -> LabelPath:
         if system in ("ICD9", "ICD10", "GEM10"):
@@ -93,7 +110,7 @@ class _DriverLabels:
             drug = describe_drug(code.ljust(11, "0"), self._catalogue)
             if system == "NDCPRODUCT" and code in self._packages:
                 drug = describe_drug(self._packages[code], self._catalogue)
-            return (drug.name, *([f"{drug.drug_class}, other"] if drug.drug_class else []), *_DRUGS)
+            return (drug.name, *([f"{drug.drug_class}, other"] if drug.drug_class else []), *OTHER_DRUGS)
         if system in ("CPT", "CPTSECTION"):
             sections = cpt.groups_of(system, code) if system == "CPT" else (code,)
             return (*(cpt.SECTIONS[section] for section in sections), *_SERVICES)
@@ -102,8 +119,8 @@ class _DriverLabels:
         label = self._catalogue.label(f"{system}/{code}")
         if system in ("REV", "CCW"):
             return (label.partition(" (")[0], *(_SERVICES if system == "REV" else _DIAGNOSES))
-        if system == "LOINC":
-            return (label, *_LABS)
+        if system in ("LOINC", "LAB"):
+            return (LAB_NAMES.get(code, label) if system == "LOINC" else label, *_LABS)
         if system not in self._groupers:
             return (label, WIDEST)
         shared = _commonest(self._of_code(*each) for each in self._codes_in(self._groupers[system]).get(code, ()))
@@ -130,4 +147,6 @@ class _DriverLabels:
 
 
 def _is_wide(topic: str) -> bool:
-    return topic.endswith(", other") or topic in {each[0] for each in (_DIAGNOSES, _DRUGS, _SERVICES, _LABS)} | {WIDEST}
+    return topic.endswith(", other") or topic in {each[0] for each in (_DIAGNOSES, OTHER_DRUGS, _SERVICES, _LABS)} | {
+        WIDEST
+    }

@@ -4,12 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
-from features.matrix.stored import Matrices
-from features.timeline.code_map import CodeGroupers
-from pricing.drivers.labels import LabelPath, driver_labels
-from runtime.arrays import Floats, Ints
+from pricing.drivers.labels import LabelPath
+from runtime.arrays import Floats, Ints, Mask
+
+# The shares of a driver that its largest member, and its largest two, may account for.
+_DOMINANT = (0.5, 0.8)
 
 
 @dataclass(frozen=True)
@@ -41,33 +43,79 @@ class DriverTree:
         carried.sum_duplicates()
         return carried
 
-    def suppress_small_cells(self, dollars: Floats, group: Ints, carried: sparse.csr_matrix, least: int) -> Floats:
-        """Move the dollars of each driver that fewer than `least` of a group's members carry into the wider driver.
+    def suppress_small_cells(
+        self, dollars: Floats, group: Ints, carried: sparse.csr_matrix, least: int, notable: float = np.inf
+    ) -> Floats:
+        """Move the dollars of each driver that could point at a person into the wider driver, and leave NaN.
 
-        `dollars` has a row a group and a column a driver. `group` and `carried` have a row a member.
+        `dollars` has a row a group and a column a driver. `group` and `carried` have a row a member, and `carried` has
+        an entry, the member's dollars, for each driver that they have. Unless `least` is 1, a driver is folded:
+
+        - if fewer than `least` members have it. None is treated as a few, or its absence would tell the two apart.
+        - if the group has under twice `least` members, since most of them would then have it.
+        - if one or two members account for most of it, and one for more than `notable` dollars. Beside a count of large
+          claimants it would name their illness.
 
         A wider driver counts only the members of what was folded into it. If it counted those of the drivers that are
-        shown as well, it could stand for one person's illness. Below, a group's two members both have diabetes, and one
-        has asthma.
+        shown as well, it could stand for one person's illness. Below, two of four members have diabetes, and one has
+        asthma.
 
         >>> tree = DriverTree(["Diabetes", "Asthma", "Other"], wider=np.array([2, 2, -1]), of_feature=np.array([0, 1]))
-        >>> dollars, carried = np.array([[30.0, 20.0, 0.0]]), sparse.csr_matrix([[1, 0, 0], [1, 1, 0]])
-        >>> tree.suppress_small_cells(dollars, np.array([0, 0]), carried, least=2).tolist()
-        [[30.0, 0.0, 20.0]]
+        >>> dollars = np.array([[30.0, 20.0, 0.0]])
+        >>> carried = sparse.csr_matrix([[15, 0, 0], [15, 20, 0], [0, 0, 0], [0, 0, 0]])
+        >>> tree.suppress_small_cells(dollars, np.zeros(4, int), carried, least=2).tolist()
+        [[30.0, nan, 20.0]]
         """
-        dollars, columns = dollars.copy(), carried.tocsc()
-        inherited: dict[int, list[Ints]] = {driver: [np.zeros(0, np.int64)] for driver in self.wider.tolist()}
+        dollars, columns, groups = dollars.copy(), carried.tocsc(), len(dollars)
+        tiny = np.bincount(group, minlength=groups) < 2 * least
+        inherited: dict[int, list[tuple[Ints, Floats]]] = {}
         for driver, wider in enumerate(self.wider.tolist()):
             if wider < 0:
                 continue
-            own = columns.indices[columns.indptr[driver] : columns.indptr[driver + 1]]
-            members = np.unique(np.concatenate(inherited[driver])) if driver in inherited else own
-            few = np.bincount(group[members], minlength=len(dollars)) < least
-            inherited[wider].append(members[few[group[members]]])
+            entries = slice(*columns.indptr[driver : driver + 2])
+            own, folded = (columns.indices[entries], columns.data[entries]), inherited.pop(driver, [])
+            counted = np.unique(np.concatenate([each for each, _ in folded])) if folded else own[0]
+            listed, amounts = map(np.concatenate, zip(own, *folded, strict=True))
+            members, place = np.unique(listed, return_inverse=True)
+            amounts = np.bincount(place, amounts, len(members))
+            few = np.bincount(group[counted], minlength=groups) < least
+            if least > 1:
+                few |= tiny | _dominated(group[members], amounts, groups, notable)
+            moved = few[group[members]]
+            inherited.setdefault(wider, []).append((members[moved], amounts[moved]))
             dollars[few, wider] += dollars[few, driver]
-            dollars[few, driver] = 0
+            dollars[few, driver] = np.nan
         return dollars
 
+    def folded_alike(self, book: Floats, group: Ints, driver: Ints) -> Floats:
+        """Fold the book's dollars by driver as each group's were, given the pairs of group and driver that are shown.
 
-def driver_tree(matrices: Matrices, catalogue: CodeGroupers) -> DriverTree:
-    return DriverTree.of(driver_labels(matrices.vocabulary["name"].to_pylist(), catalogue))
+        >>> tree = DriverTree(["Diabetes", "Asthma", "Other"], wider=np.array([2, 2, -1]), of_feature=np.array([0, 1]))
+        >>> tree.folded_alike(np.array([30.0, 20.0, 1.0]), np.array([0, 0, 1]), np.array([0, 2, 2])).tolist()
+        [30.0, 21.0, 51.0]
+        """
+        within = book.copy()
+        for narrow, wider in enumerate(self.wider.tolist()):
+            if wider >= 0:
+                within[wider] += within[narrow]
+        first = group * len(book)
+        shown, folded = pd.Index(first + driver), within[driver]
+        rows, above = np.arange(len(driver)), self.wider[driver]
+        # Each driver that is shown comes out of the nearest one above it that is.
+        while (going := above >= 0).any():
+            rows, above = rows[going], above[going]
+            found = shown.get_indexer(first[rows] + above)
+            np.subtract.at(folded, found[found >= 0], within[driver[rows[found >= 0]]])
+            above = np.where(found >= 0, -1, self.wider[above])
+        return folded
+
+
+def _dominated(group: Ints, dollars: Floats, groups: int, notable: float) -> Mask:
+    """Mark the groups in which one or two members account for most of what a driver adds, and one for a notable sum."""
+    if not (dollars > notable).any():
+        return np.zeros(groups, bool)
+    order = np.lexsort((-dollars, group))
+    group, dollars = group[order], np.maximum(dollars[order], 0)
+    rank = np.arange(len(group)) - np.searchsorted(group, group)
+    one, two, whole = (np.bincount(group, dollars * (rank < most), groups) for most in (1, 2, np.inf))
+    return (one > notable) & ((one > _DOMINANT[0] * whole) | (two > _DOMINANT[1] * whole))

@@ -14,9 +14,10 @@ from features.matrix.stored import Matrices
 from features.timeline.code_map import CodeGroupers
 from ldm import Records
 from pricing.actuarial.new_business import price_newcomers
-from pricing.drivers.amounts import price_drivers
-from pricing.drivers.score_members import explain_members, score_members
-from pricing.drivers.suppression import driver_tree
+from pricing.drivers.attribution import Attribution
+from pricing.drivers.centring import price_drivers
+from pricing.drivers.explain_book import explain_members
+from pricing.drivers.score_members import score_members
 from pricing.forecast import forecast_groups, rating_of
 from pricing.premium.results import Premiums
 from pricing.quote.actions import with_actions
@@ -39,7 +40,6 @@ from training.trend.settings import TrendSettings
 
 HISTORY_MONTHS = 24
 _EXPERIENCE = ["members", "member_months", "allowed"]
-_FOR_DRIVERS = ["carry", "adjustments"]
 
 
 class NothingDue(InputError):
@@ -117,14 +117,12 @@ def make_quotes(
         raise nothing_due
 
     members = pd.DataFrame({"member_id": [], "group_id": [], "slice_date": [], "predicted_pmpm": np.zeros(0)})
-    drivers, forecasts = pd.DataFrame({"group_id": [], "driver": [], "pmpm": np.zeros(0)}), []
+    explained, forecasts = None, []
     if manifest.has_rows("quote"):
         with step("Score and explain the members"):
-            tree, files = driver_tree(matrices, sources.catalogue), matrices.files("quote")
-            members, drivers = explain_members(
-                spark, model.member, files, manifest.rows["quote"], tree, settings.min_driver_members
-            )
-            others = rest_of_book(spark, model, matrices)
+            attribution = Attribution.of(matrices.vocabulary["name"].to_pylist(), sources.catalogue)
+            explained = explain_members(spark, model.member, matrices, attribution, settings.min_driver_members)
+        members, others = explained.members, explained.rest_of_book if manifest.has_rows("reference") else None
         existing = forecast_groups(model, matrices, "quote", members, others, basis, trend)
         forecasts.append(existing.groups.assign(priced_members=existing.groups.members))
         drifts = existing.drifts
@@ -135,9 +133,7 @@ def make_quotes(
         forecasts.append(price_newcomers(rating_of(model), spread, control_totals.newcomers, due[new], periods, basis))
 
     groups = due.assign(new=new, experience_allowed=due.group_id.map(control_totals.groups.experience).fillna(0.0))
-    groups = groups.merge(
-        pd.concat(forecasts).reindex(columns=["group_id", *FORECAST_COLUMNS, *_FOR_DRIVERS]), how="left"
-    )
+    groups = groups.merge(pd.concat(forecasts).reindex(columns=["group_id", *FORECAST_COLUMNS]), how="left")
 
     groups = groups[groups.predicted_pmpm.notna() | (groups.carrier_members > 0)].reset_index(drop=True)
     groups["priced_members"] = groups.priced_members.fillna(0).astype(int)
@@ -146,12 +142,13 @@ def make_quotes(
     groups = with_community_rating(with_status(groups, settings, has_skill=model.origin["has_skill"]))
     groups = with_overrides(with_actions(with_lights(groups, settings)), overrides)
     priced = groups.group_id[groups.predicted_pmpm.notna()]
+    drivers = price_drivers(model, matrices, explained, pd.concat(forecasts))
     members, drivers = members[members.group_id.isin(priced)], drivers[drivers.group_id.isin(priced)]
     scale = members.group_id.map(groups.set_index("group_id").member_scale)
     return Quotes(
         members[["member_id", "group_id", "slice_date"]].assign(predicted_pmpm=members.predicted_pmpm * scale),
-        groups.drop(columns=_FOR_DRIVERS),
-        price_drivers(drivers, groups) if len(priced) else drivers,
+        groups,
+        drivers,
         control_totals.months,
         reconcile(control_totals, groups, len(sources.records.groups), len(due), sources.load_report),
         basis,

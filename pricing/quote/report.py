@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pricing.drivers.amounts import BASE_RATE
+from pricing.drivers.amounts import BOOK_AVERAGE
 from pricing.forecast import NO_SKILL
 from pricing.quote.columns import COLUMNS, QuoteColumn, pack_places
 from pricing.quote.level import level_sections
@@ -124,7 +124,7 @@ def _data(quotes: Quotes, settings: QuoteSettings, lead: str, experience_months:
         "paid": _listed(quotes.basis.book.paid_share(np.arange(1 - HISTORY_MONTHS, 1), 1, 0), 4),
         "experienceMonths": experience_months,
         "labels": labels,
-        "base": BASE_RATE,
+        "base": BOOK_AVERAGE,
         "steps": [steps.get(group, []) for group in groups.group_id],
         "tolerance": settings.tolerance,
         "least": settings.min_driver_members,

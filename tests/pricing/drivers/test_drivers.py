@@ -29,7 +29,7 @@ def folded(carriers, least=3):
         has[members, feature] = 1
         dollars[0, tree.of_feature[feature]] = 10**feature
     result = tree.suppress_small_cells(dollars, np.zeros(9, int), tree.carried(sparse.csr_matrix(has)), least)[0]
-    return {label: pmpm for label, pmpm in zip(tree.labels, result, strict=True) if pmpm}
+    return {label: pmpm for label, pmpm in zip(tree.labels, result, strict=True) if pmpm > 0}
 
 
 def test_a_rare_driver_is_not_left_alone_under_a_heading_that_many_others_carry():
@@ -40,6 +40,31 @@ def test_a_wider_driver_counts_each_member_once():
     assert folded([[0, 1], [0], [1], [0, 1], []]) == {"Other": 1111, "Age": 10000}
     assert folded([[0, 1], [0], [2], [0, 1, 2], []]) == {"Tumors, other": 1111, "Age": 10000}
     assert folded([[0], [1], [2], [0, 1, 2], []], least=1)["Leukemia"] == 1
+
+
+def shown(dollars_by_member, members=20):
+    """The drivers of one group whose first members have leukemia, at these dollars."""
+    tree, has = DriverTree.of(PATHS), np.zeros((members, 6))
+    has[: len(dollars_by_member), tree.labels.index("Leukemia")] = dollars_by_member
+    result = tree.suppress_small_cells(has.sum(axis=0)[None], np.zeros(members, int), sparse.csr_matrix(has), 5, 300)
+    return {label for label, pmpm in zip(tree.labels, result[0], strict=True) if not np.isnan(pmpm)} - {"Age", "Other"}
+
+
+def test_a_condition_that_nobody_has_looks_the_same_as_one_that_a_few_have():
+    assert shown([]) == shown([900]) == shown([900] * 4) == set()
+    assert shown([900] * 5) == {"Leukemia"}
+
+
+def test_a_condition_is_not_named_where_one_or_two_costly_members_are_most_of_it_or_the_group_is_tiny():
+    assert shown([9000, 10, 10, 10, 10]) == shown([4000, 4000, 100, 10, 10]) == set()
+    assert shown([90, 1, 1, 1, 1]) == {"Leukemia"}
+    assert shown([900] * 5, members=9) == set()
+
+
+def test_no_driver_is_a_bare_code():
+    names = ["lab/LOINC/718-7/low/3m", "count/LOINC/99999-9/3m", "count/NDC/12345678901/3m", "count/SNOMED/44054006/3m"]
+    labels = [path[0] for path in driver_labels(names, FeatureSettings().spec(None, None, "allowed").catalogue)]
+    assert labels == ["Blood count results", "Other lab results", "Other drugs", "Other health history"]
 
 
 def test_windows_codes_and_groupers_of_one_condition_are_one_driver():
@@ -77,7 +102,10 @@ def test_the_jobs_drivers_add_up_and_name_no_condition_that_few_members_have(pri
         .sum()
         .equals((100 * groups.predicted_pmpm).round().rename("pmpm"))
     )
-    assert set(drivers.index[drivers.driver == "Base rate"]) == set(groups.index)
+    assert set(drivers.index[drivers.driver == "Book average"]) == set(groups.index)
+    assert drivers.pmpm[drivers.driver == "Book average"].max() - drivers.pmpm.iloc[0] < 0.011
+    assert drivers.pmpm[drivers.driver != "All smaller drivers"].abs().min() >= 0.5
+    assert not drivers.driver.str.contains(r"LOINC|NDC|\d{4}").any()
 
     rows = read_rows(priced_book.parent / "dump", "medical_claim")
     # A superseded or void bill gives no codes, but a denied or pended one does.
