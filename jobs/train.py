@@ -8,14 +8,16 @@ from features.matrix.stored import Matrices
 from jobs import commands
 from jobs.config import Config
 from jobs.launch import launch
-from jobs.lineage import current_matrices
+from jobs.lineage import current_matrices, load_report_behind
 from pricing.actuarial.factors import factors_digest, given_factors
 from pricing.backtest.charts import training_charts
 from pricing.backtest.report import metrics_table, write_backtest
 from pricing.backtest.run import FORMAT_VERSION, Backtest, run_backtest
 from pricing.forecast import NO_SKILL, Method, fit_forecasts
+from pricing.memorandum.page import Evidence, for_version, memorandum_page
 from pricing.monitoring.champion_challenger import Challenge, in_words
 from runtime.progress import say, show_table, step, warn
+from runtime.reports.page import write_page
 from runtime.spark.session import spark_session
 from runtime.storage import write_csv, write_json
 from runtime.tracking import connected
@@ -23,7 +25,18 @@ from runtime.workspace import MANIFEST, Workspace
 from training import PricingModel
 from training.fit import trainer_for
 from training.recipes.prevalence_sweep import require_thresholds, sweep_prevalence
-from training.registry import CHAMPION, Registered, log_challenge, log_inputs, log_results, register, start_run
+from training.registry import (
+    CHAMPION,
+    Registered,
+    log_challenge,
+    log_inputs,
+    log_memorandum,
+    log_results,
+    register,
+    start_run,
+)
+
+_MEMORANDUM = "memorandum.html"
 
 Contest = tuple[Registered, Callable[[PricingModel, Backtest, Matrices, Method], Challenge]]
 """The champion, and the function that compares a new model with it."""
@@ -65,7 +78,11 @@ def train(config: Config, contest: Contest | None = None) -> None:
                 charts = training_charts(fit, backtest, vocabulary["label"].to_pylist())
                 write_backtest(folder, backtest, charts, model)
                 log_results(client, fit, backtest.metrics, charts, vocabulary, folder)
+                evidence = Evidence(backtest.metrics, charts, load_report_behind(workspace, matrices))
+                memorandum = memorandum_page(model, matrices, method, evidence)
                 registered = register(model, vocabulary, config.tracking.experiment)
+                write_page(folder / _MEMORANDUM, for_version(memorandum, model, registered))
+                log_memorandum(folder / _MEMORANDUM)
                 made_from = {
                     "model": asdict(registered),
                     "ldm_version": manifest.ldm_version,
@@ -88,7 +105,7 @@ def train(config: Config, contest: Contest | None = None) -> None:
         print(in_words(verdict))
     if not model.origin["has_skill"]:
         warn(NO_SKILL)
-    say(f"  Report: {workspace / 'backtest' / 'report.html'}")
+    say(f"  Report: {workspace / 'backtest' / 'report.html'}\n  Memorandum: {workspace / 'backtest' / _MEMORANDUM}")
 
 
 if __name__ == "__main__":

@@ -111,6 +111,13 @@ def log_results(
         mlflow.log_artifacts(scratch)
 
 
+def log_memorandum(page: UPath) -> None:
+    """Keep a model's memorandum with its run, since the next training replaces the workspace's copy."""
+    import mlflow
+
+    mlflow.log_text(page.read_text(encoding="utf-8"), page.name)
+
+
 def register(model: PricingModel, vocabulary: pa.Table, name: str) -> Registered:
     """Log the model and its vocabulary to the active run, and register them as a new version of `name`."""
     tags = {key: str(model.origin[key]) for key in ("vocabulary_id", "ldm_version", "recipe")}

@@ -27,7 +27,7 @@ _DOLLAR_LINES = {
     "cost": "Cost",
     "superseded_in_store": "Stored earlier, now replaced or voided",
 }
-_TONES = {"blocked": "bad", "warning": "warn", "passed": "good", "not checked": ""}
+TONES = {"blocked": "bad", "warning": "warn", "passed": "good", "not checked": ""}
 _MARGIN_DAYS = 120
 
 
@@ -99,7 +99,7 @@ def covers_table(report: dict[str, Any]) -> Table:
     return Table(header, rows, len(header))
 
 
-def _result(check: CheckResult) -> str:
+def result_of(check: CheckResult) -> str:
     if check.failed:
         return "blocked" if check.level == "blocking" else "warning"
     return "passed" if check.passed else "not checked"
@@ -107,20 +107,20 @@ def _result(check: CheckResult) -> str:
 
 def load_page(report: dict[str, Any], checked: list[CheckResult], load: Load, feeds: Mapping[Key, Feed]) -> Page:
     """Build the page of a load's findings, counts, dates and charts. `feeds` are the dump's tables."""
-    results = sorted(((_result(check), check) for check in checked), key=lambda each: list(_TONES).index(each[0]))
+    results = sorted(((result_of(check), check) for check in checked), key=lambda each: list(TONES).index(each[0]))
     failed = [(result, check) for result, check in results if check.failed]
     blocked = any(result == "blocked" for result, _ in failed)
     sections = []
     if failed:
         rows = [[result, check.name, check.message] for result, check in failed]
         table = Table(
-            ["Result", "Check", "What is wrong, and what to do"], rows, 3, [_TONES[each] for each, _ in failed]
+            ["Result", "Check", "What is wrong, and what to do"], rows, 3, [TONES[each] for each, _ in failed]
         )
         sections.append(Section("To look at", table=table))
     sections += [Section("Rows", table=row_accounting(report)), Section("Dollars", table=dollar_accounting(report))]
     sections += [_covers_section(report, feeds), *_row_sections(report)]
     rows = [[result, check.name, check.expected, check.found] for result, check in results]
-    table = Table(["Result", "Check", "Expected", "Found"], rows, 4, [_TONES[result] for result, _ in results])
+    table = Table(["Result", "Check", "Expected", "Found"], rows, 4, [TONES[result] for result, _ in results])
     sections.append(Section("Checks", table=table))
     if load.months:
         sections.append(_by_month(pd.DataFrame(load.months)))

@@ -13,7 +13,7 @@ _AGES = {"0 to 17": 0, "18 to 34": 18, "35 to 49": 35, "50 to 64": 50, "65 to 79
 _CONDITION_SYSTEMS = ("count/CMSHCC/", "count/CCW/", "count/CCSR/", "count/ICD")
 _CONDITIONS = 12
 # A smaller cell says nothing, and could point at a person.
-_FEWEST_MEMBERS = 11
+FEWEST_MEMBERS = 11
 
 
 def predictive_ratios(
@@ -48,7 +48,7 @@ def predictive_ratios(
         },
     }
     return {
-        kind: [_ratio(name, members[chosen]) for name, chosen in cells.items() if chosen.sum() >= _FEWEST_MEMBERS]
+        kind: [_ratio(name, members[chosen]) for name, chosen in cells.items() if chosen.sum() >= FEWEST_MEMBERS]
         for kind, cells in kinds.items()
     }
 

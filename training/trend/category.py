@@ -6,7 +6,7 @@ import numpy as np
 
 from runtime.arrays import Floats, Ints, Mask
 from training.trend.completion import months_held_up
-from training.trend.curves import Departures
+from training.trend.curves import Departures, TrendFit
 from training.trend.maturity import LONGEST_HOLD_UP, NEARLY_PAID, Claims, Given, Maturity, last_run, maturity_of
 from training.trend.regression import Events, Line, Series, find_events, fit_line
 
@@ -43,6 +43,7 @@ class Estimate:
     unfinished: frozenset[int] = frozenset()
     """The last months, if they are left out for want of paid dates."""
     level_error: float = 0.0
+    fit: TrendFit | None = None
 
 
 def estimate_category(claims: Claims, given: Given) -> Estimate:
@@ -83,6 +84,9 @@ def _estimate(claims: Claims, given: Given, maturity: Maturity) -> Estimate:
     reached = np.nan_to_num(claims.index.values / np.exp(normal + stepped), nan=1.0)
     aside = np.isin(months, list(events.abnormal))
     found = replace(found, departures=_departures(claims, maturity, reached, aside, bool(given.completion)))
+    at = np.isin(months, series.month)
+    fit = TrendFit(series.month, np.exp(series.logs + stepped[at]), np.exp(normal + stepped)[at], aside[at])
+    found = replace(found, fit=fit)
     by_choice = np.isin(months, list(given.excluded | maturity.unfinished))
     return _with_findings(found, months, reached, maturity.usual, aside & ~by_choice)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from runtime.arrays import Floats, Ints
+from runtime.arrays import Floats, Ints, Mask
 from training.trend.completion import months_paid
 from training.trend.settings import Assumptions
 
@@ -32,6 +32,17 @@ class Departures:
 
 
 @dataclass(frozen=True)
+class TrendFit:
+    """The index of monthly cost that a trend was fitted to, completed, beside the fitted line. It is only shown."""
+
+    months: Ints
+    observed: Floats
+    line: Floats
+    aside: Mask
+    """The months that the fit left out."""
+
+
+@dataclass(frozen=True)
 class TrendAndCompletion:
     """A book's or a segment's annual trends and completion factors, and the mix of categories that combines them.
 
@@ -55,6 +66,7 @@ class TrendAndCompletion:
     departures: dict[str, Departures] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     """What was set aside or assumed, in sentences for the reader of a quote."""
+    fits: dict[str, TrendFit] = field(default_factory=dict)
 
     def overridden(self, assumptions: Assumptions) -> "TrendAndCompletion":
         """Return a copy in which the trends that the actuary gives replace the estimated ones."""

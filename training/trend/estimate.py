@@ -169,6 +169,7 @@ def _curves(
         seasons={name: each.seasons for name, each in found.items() if name != "capitation"},
         departures={name: each.departures for name, each in found.items() if each.departures},
         notes=[*notes, *assumed(assumptions, range(months[0], months[-1] + 1), _excluded(assumptions))],
+        fits={name: each.fit for name, each in found.items() if each.fit},
     )
 
 

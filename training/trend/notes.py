@@ -96,6 +96,6 @@ def summary_of(basis: Basis) -> dict[str, Any]:
     """Give the book's figures as plain values, with each segment's under `segments`."""
 
     def plain(curves: TrendAndCompletion) -> dict[str, Any]:
-        return {name: value for name, value in vars(curves).items() if name not in ("departures", "notes")}
+        return {name: value for name, value in vars(curves).items() if name not in ("departures", "notes", "fits")}
 
     return plain(basis.book) | {"segments": {name: plain(each) for name, each in named_curves(basis).items() if name}}

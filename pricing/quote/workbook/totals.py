@@ -24,9 +24,10 @@ _HOW_TO = (
     f"Change the blue cells: here for every group, or on {EXHIBITS} for one. Totals, Exhibit, Premiums and Rates "
     'follow. Groups, the lights and the sheets named "as quoted" do not. To keep a change, put it in the config and '
     "quote again.",
-    "The premium rests on the model's predicted cost, not on the actuarial rate. The model's credibility for experience "
-    "moves it. The actuarial rate's own credibility moves it only by the weight kept on that rate: set the weight to "
-    "100% to price a group at its actuarial rate. Completion and age and sex move only the group's experience rate.",
+    "The premium rests on the model's predicted cost, not on the actuarial rate. The model's credibility for "
+    "experience moves it. The actuarial rate's own credibility moves it only by the weight kept on that rate: set the "
+    "weight to 100% to price a group at its actuarial rate. Completion and age and sex move only the group's "
+    "experience rate.",
     "A change of a load or of the cap gives what the config would, to the cent. A change of trend comes close: it "
     "moves medical and pharmacy alike, and paid claims follow allowed cost by each plan's leverage as it was quoted.",
     "The sheets with formulas are protected, with no password, because sorting their rows would mix up the groups. "
