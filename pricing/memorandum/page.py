@@ -125,7 +125,7 @@ def _backtest(evidence: Evidence) -> list[Section]:
     else:
         note = f"These groups ({' and '.join(metrics['held_out']['splits'])}) were not trained on, but their year was."
         shown = ["groups_predicted_and_actual", "lift"]
-    charts = [(name.replace("_", " "), evidence.charts[name]) for name in shown]
+    charts = [(name.replace("_", " "), evidence.charts[name]) for name in shown if name in evidence.charts]
     by_person = (
         "Predicted over actual cost for members who were not trained on. Above 1 is over-priced. A few large claims "
         f"can move a ratio far in a cell of some hundreds. Cells of under {FEWEST_MEMBERS} members are left out."

@@ -7,8 +7,8 @@ import pandas as pd
 
 from pricing.premium.results import Premiums
 from pricing.quote.exhibit_lines import EXPERIENCE, PREMIUM, Line, lines_of
+from pricing.quote.stoplight import COMMUNITY_RATED
 
-_COMMUNITY_RATED = "community_rated"
 _WORKINGS = ["base_months", "model_months", "pooling_leverage"]
 _PLACES = {"dollars": 2, "pmpm": 2, "count": 0, "months": 4, "factor": 6, "share": 6, "change": 6}
 
@@ -29,7 +29,7 @@ class Exhibit:
     def as_published(self, groups: pd.DataFrame) -> pd.DataFrame:
         """Round the figures for `exhibit.csv`, beside each group's status."""
         rounded = self.values.round({line.key: _PLACES[line.unit] for line in self.lines}) + 0.0
-        return groups[["group_id", "status"]].join(rounded, on="group_id")
+        return groups[["group_id", "status", "do_not_quote"]].join(rounded, on="group_id")
 
 
 def renewal_exhibit(forecasts: pd.DataFrame, groups: pd.DataFrame, cost_basis: str) -> Exhibit:
@@ -39,7 +39,7 @@ def renewal_exhibit(forecasts: pd.DataFrame, groups: pd.DataFrame, cost_basis: s
     """
     lines = tuple(line for line in lines_of(cost_basis) if line.part != PREMIUM)
     keys = [line.key for line in lines]
-    rows = forecasts[forecasts.group_id.isin(groups.group_id[groups.status != _COMMUNITY_RATED])]
+    rows = forecasts[forecasts.group_id.isin(groups.group_id[groups.status != COMMUNITY_RATED])]
     rows = rows.set_index("group_id").rename(columns={"benefit": "benefit_factor"})
     rows = rows.reindex(index=pd.Index(groups.group_id), columns=[*keys, *_WORKINGS]).astype(float)
     unseen = [line.key for line in lines if line.part == EXPERIENCE]

@@ -7,6 +7,7 @@ diff, and say in the commit why the prices moved.
 from datetime import date
 from pathlib import Path
 
+from tests.exhibits import assert_each_line_follows
 from tests.releases.book import write_small_book
 
 GOLDEN = Path(__file__).parent / "golden"
@@ -20,6 +21,7 @@ def test_the_golden_quotes_are_unchanged(claimsmith, tmp_path, pytestconfig):
     for recipe in ("calibrated", "published"):
         claimsmith("train", *options, "--set", f"train.recipe={recipe}")
         claimsmith("quote", *options)
+        assert_each_line_follows(tmp_path / "work" / "quotes")
         for name in ("groups.csv", "drivers.csv"):
             found, golden = (tmp_path / "work" / "quotes" / name).read_text(), GOLDEN / f"{recipe}_{name}"
             if pytestconfig.getoption("--update-golden"):

@@ -18,6 +18,7 @@ from runtime.storage import locate
 from runtime.tracking import TrackingSettings, connected
 from runtime.workspace import Workspace
 from tests.dumps import claim, contents, load
+from tests.exhibits import assert_each_line_follows
 from tests.releases.book import write_small_book
 from tests.releases.release_1 import program
 from tests.releases.store_workspace import FIRST_LOAD, GROUPS, MEMBERS, ROUNDS, SECOND_LOAD
@@ -41,6 +42,7 @@ def assert_same_quotes(folder, stored):
     now, then = (pd.read_csv(each / "drivers.csv") for each in (folder, stored))
     assert list(now.columns) == list(then.columns)
     assert now.groupby("group_id").pmpm.sum().round(2).equals(then.groupby("group_id").pmpm.sum().round(2))
+    assert_each_line_follows(folder)
 
 
 def test_every_name_argument_key_and_option_is_still_there():
