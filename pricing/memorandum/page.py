@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from features.matrix.stored import Matrices
+from pricing.backtest.cost_report import cost_sections
 from pricing.backtest.predictive_ratios import FEWEST_MEMBERS
 from pricing.backtest.report import comparison_sections, headlines, ratios_table, verdict
 from pricing.forecast import NO_SKILL, Method
@@ -133,4 +134,5 @@ def _backtest(evidence: Evidence) -> list[Section]:
     return [
         *comparison_sections("Back-test", note, metrics["out_of_time"] or metrics["held_out"], charts),
         Section("Results by age and sex", by_person, ratios_table({kind: ratios[kind] for kind in ("age", "sex")})),
+        *cost_sections(metrics),
     ]

@@ -10,8 +10,9 @@ from pydantic import BaseModel, ConfigDict
 from upath import UPath
 
 from pricing.quote.actions import actions_table
-from pricing.quote.columns import PUBLISHED, as_published
+from pricing.quote.columns import as_published
 from pricing.quote.make import Quotes
+from pricing.quote.workbook.sheets import workbook_sheets
 from runtime.errors import InputError
 from runtime.reports.workbook import write_workbook
 from runtime.storage import read_parquet, write_csv, write_json, write_parquet
@@ -19,7 +20,6 @@ from runtime.workspace import Workspace
 from training.registry import Registered
 
 FORMAT_VERSION = 2
-_LIGHTS = {"green": "#d5efdd", "yellow": "#fff0c2", "red": "#fad7d4"}
 
 
 def write_quotes(folder: UPath, quotes: Quotes) -> None:
@@ -33,9 +33,7 @@ def write_quotes(folder: UPath, quotes: Quotes) -> None:
     if quotes.exhibit is not None:
         write_csv(folder / "exhibit.csv", quotes.exhibit.as_published(quotes.groups))
     write_json(folder / "reconciliation.json", quotes.reconciliation)
-    write_workbook(
-        folder / "groups.xlsx", "Groups", shown, {name: PUBLISHED[name] for name in shown}, {"light": _LIGHTS}
-    )
+    write_workbook(folder / "groups.xlsx", workbook_sheets(quotes))
 
 
 class QuotesManifest(BaseModel):
