@@ -73,17 +73,19 @@ def test_the_run_keeps_the_memorandum_and_it_prints_every_part(browser, priced_b
         text = " ".join(" ".join(each.extract_text() for each in pypdf.PdfReader(io.BytesIO(page.pdf())).pages).split())
         titles = " | ".join(page.locator("h2").all_inner_texts()).lower()
         shown = page.inner_text("body")
-    parts = "purpose, checks, triangle, trend, drift, assumptions, back-test, concession, distribution, age and sex"
+    parts = "purpose, checks, triangle, trend, drift, assumptions, back-test, concession, spread of cost, age and sex"
     assert [part for part in [*parts.split(", "), "sensitivities", "limits"] if part not in titles] == []
     assert "models:/claimsmith/1" in text and "claims compliance with no standard" in text
     assert not [group for group in pd.read_csv(work / "backtest" / "groups.csv").group_id if group in shown]
 
 
-def test_what_speaks_against_the_model_comes_first_and_a_checks_findings_stay_out(trained, priced_book):
+def test_what_speaks_against_the_model_comes_first_and_what_could_point_to_a_person_stays_out(trained, priced_book):
     work = priced_book.parent / "work"
     metrics, report = (json.loads((work / name).read_text()) for name in ("backtest/metrics.json", "load/report.json"))
     metrics["skill"]["has_skill"] = False
     report["checks"][-1] |= {"name": "Ids are sound", "passed": False, "found": "M007", "message": "See M007."}
+    for row, claimants, excess in zip(metrics["cost_distribution"]["tail"], (11, 10), (123_456, 654_321), strict=False):
+        row["claimants"]["actual"], row["excess"]["actual"] = claimants, excess
     (model, matrices), method = trained, replace(METHOD, trend=TrendSettings(medical=0.123))
     # With no group due there is nothing to vary, and the page must say so.
     matrices = replace(matrices, manifest=matrices.manifest.model_copy(update={"rows": {"train": 1}}))
@@ -91,3 +93,4 @@ def test_what_speaks_against_the_model_comes_first_and_a_checks_findings_stay_ou
     first = [row[0] for row in page.sections[0].table.rows]
     assert first[0] == NO_SKILL and 'The load did not pass the check "Ids are sound".' in first
     assert "M007" not in repr(page) and "+12.3% (given)" in repr(page) and "Not computed. No group" in repr(page)
+    assert "$123,456" in repr(page) and "$654,321" not in repr(page)
