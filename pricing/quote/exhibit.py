@@ -62,7 +62,7 @@ def with_premiums(exhibit: Exhibit, premiums: Premiums | None) -> Exhibit:
     groups = groups.assign(
         utilization_factor=(groups[f"{exhibit.cost_basis}_pmpm"] / price.where(price > 0)).fillna(1),
         plan_value=(groups.paid_pmpm / groups.allowed_pmpm.where(groups.allowed_pmpm > 0)).fillna(1),
-        annual_unrated=unrated.where(rated),
+        annual_unrated=unrated,
         **settings.model_dump(include={"commission", "tax", "margin"}),
     )
     lines = lines_of(exhibit.cost_basis)

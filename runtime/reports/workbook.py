@@ -1,6 +1,8 @@
 """Tables as an Excel workbook, in which text is only ever text and every formula is stored with its result."""
 
 import io
+import math
+import textwrap
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
@@ -10,12 +12,13 @@ from typing import Any, NamedTuple
 import pandas as pd
 from upath import UPath
 
-_WIDTHS = (11, 50)
+_WIDTHS, _PORTRAIT = (12, 50), 125
 _TEXT = "@"
+WORDS = "General"
+"""The format of a formula that gives text. With the text format, an edited formula would show as typed."""
 _INPUT = {"font_color": "#0000ff", "bg_color": "#fffbe6", "locked": False}
 _HEADING = {"bold": True, "bottom": 2, "text_wrap": True, "valign": "top"}
-# A column is as wide as the longest of this many cells.
-_SAMPLE = 500
+_INDENTED = {"align": "left", "indent": 1}
 
 Allowed = tuple[float, float] | str
 """What may be typed in a cell: a number between two limits, or one of the values in a range of cells."""
@@ -105,27 +108,29 @@ def write_workbook(path: UPath, sheets: Sequence[Sheet]) -> None:
 def _write_sheet(page: Any, sheet: Sheet, style: Callable[..., Any]) -> None:
     widths = []
     for at, (name, column) in enumerate(sheet.columns.items()):
-        page.write_string(0, at, column.title, style(**_HEADING, align="left" if column.pattern == _TEXT else "right"))
+        side = _INDENTED if column.pattern == _TEXT else {"align": "right"}
+        page.write_string(0, at, column.title, style(**_HEADING, **side))
         cells = [cell if isinstance(cell, Cell) else Cell(cell) for cell in sheet.rows[name].tolist()]
         _write_column(page, at, cells, column, style, sheet.fills.get(name, {}))
-        longest = max((_length(cell.value, column) for cell in cells[:_SAMPLE] + cells[-_SAMPLE:]), default=0)
-        widths.append(
-            column.width
-            or min(max(longest, *(len(word) + 2 for word in column.title.split() or [""]), _WIDTHS[0]), _WIDTHS[1])
-        )
+        widths.append(column.width or _width(column, cells))
         page.set_column(at, at, widths[-1])
     for row, note in enumerate(sheet.notes, len(sheet.rows) + 2):
         wrapped = style(text_wrap=True, valign="top")
         page.merge_range(row, 0, row, len(widths) - 1, "", wrapped)
         page.write_string(row, 0, note, wrapped)
         page.set_row(row, 15 * (len(note) // sum(widths) + 1) + 6)
+    if sum(widths) > _PORTRAIT:
+        page.set_landscape()
     page.repeat_rows(0)
     page.set_header("&L&A&R&P")
+    lines = (
+        len(textwrap.wrap(each.title, width - 3)) for each, width in zip(sheet.columns.values(), widths, strict=True)
+    )
+    # A filter's button takes a line of its own.
+    page.set_row(0, 15 * (max(lines) + sheet.is_list) + 3)
     if sheet.is_list:
-        page.set_row(0, 62)
         page.freeze_panes(1, 1)
         page.autofilter(0, 0, len(sheet.rows), len(widths) - 1)
-        page.set_landscape()
         page.repeat_columns(0)
     else:
         page.hide_gridlines(2)
@@ -138,8 +143,8 @@ def _write_column(
     page: Any, at: int, cells: list[Cell], column: Column, style: Callable[..., Any], fills: Mapping[str, str]
 ) -> None:
     def look(of: Column) -> Any:
-        wrapped = {"text_wrap": True} if of.width and of.pattern == _TEXT else {}
-        return style(num_format=of.pattern, bold=of.bold, valign="top", **wrapped, **(_INPUT if of.allowed else {}))
+        text = _INDENTED | {"text_wrap": bool(of.width)} if of.pattern in (_TEXT, WORDS) else {}
+        return style(num_format=of.pattern, bold=of.bold, valign="top", **text, **(_INPUT if of.allowed else {}))
 
     plain = look(column)
     if column.allowed and cells:
@@ -152,7 +157,9 @@ def _write_column(
             page.write_formula(row, at, formula, shown, "" if pd.isna(value) else value)
         elif isinstance(value, str):
             if value:
-                page.write_string(row, at, value, style(bg_color=fills[value]) if value in fills else shown)
+                page.write_string(
+                    row, at, value, style(bg_color=fills[value], **_INDENTED) if value in fills else shown
+                )
         elif pd.isna(value):
             if own:
                 page.write_blank(row, at, None, shown)
@@ -162,11 +169,12 @@ def _write_column(
             page.write_number(row, at, value, shown)
 
 
-def _length(value: Any, column: Column) -> int:
-    # A number needs room for its signs and separators, and to grow.
-    return (
-        len(f"{value:,.2f}") + 4 if isinstance(value, float | int) and column.pattern != _TEXT else len(str(value)) + 3
-    )
+def _width(column: Column, cells: list[Cell]) -> int:
+    numbers = [cell.value for cell in cells if isinstance(cell.value, float | int) and not math.isnan(cell.value)]
+    texts = [str(cell.value) for cell in cells if isinstance(cell.value, str | date)]
+    # A number needs room for its signs and to grow, or it shows as ####.
+    shown = [*texts, f"${max(map(abs, numbers), default=0):,.2f} "]
+    return min(max(_WIDTHS[0], *(len(text) + 3 for text in (*shown, *column.title.split(" ")))), _WIDTHS[1])
 
 
 def _rule(allowed: Allowed) -> dict[str, Any]:

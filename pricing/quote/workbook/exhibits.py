@@ -16,7 +16,7 @@ from pricing.quote.workbook.layout import (
     exhibit_columns,
     input_cell,
 )
-from runtime.reports.workbook import Cell, Column, Sheet, letter_of, with_formulas
+from runtime.reports.workbook import WORDS, Cell, Column, Sheet, letter_of, with_formulas
 
 _MODEL = "*{trend_ratio}^({model_months}/12)*{benefit_factor}/{quoted_benefit_factor}"
 # The lines that are brought in already trended move with any change of trend, over their own months.
@@ -29,7 +29,12 @@ _FOLLOWING = {
     "correction_pmpm": "{quoted_correction_pmpm}" + _MODEL,
     "annual_cost": "{predicted_pmpm}*{priced_members}*12",
 }
-_GENERAL = "General"
+_ONE = {
+    "line": Column("Line", width=8),
+    "title": Column("Renewal exhibit", width=44),
+    "figure": Column("", "0", width=22),
+    "how": Column("From the lines above", width=50),
+}
 
 
 def exhibits_sheet(exhibit: Exhibit, groups: pd.DataFrame, premiums: Premiums | None) -> Sheet:
@@ -87,9 +92,9 @@ def one_exhibit_sheet(exhibit: Exhibit, groups: pd.DataFrame) -> Sheet:
     at = int((groups.priced_members.to_numpy() * exhibit.values.predicted_pmpm.notna().to_numpy()).argmax())
     shown, ids = dict(groups.iloc[at]) | dict(exhibit.values.iloc[at]), f"{EXHIBITS}!$A$2:$A${last}"
 
-    def looked_up(name: str, pattern: str = _GENERAL) -> Cell:
+    def looked_up(name: str, pattern: str = WORDS) -> Cell:
         found = f"INDEX({EXHIBITS}!{(letter := letter_of(columns, name))}$1:{letter}${last},$C$5)"
-        style = Column("", pattern, bold=columns[name].bold)
+        style = replace(_ONE["how"], pattern=pattern, bold=columns[name].bold)
         return Cell(shown[name], f'IF($C$5=0,"",IF({found}="","",{found}))', style)
 
     rows: list[tuple[object, ...]] = [
@@ -108,10 +113,4 @@ def one_exhibit_sheet(exhibit: Exhibit, groups: pd.DataFrame) -> Sheet:
         for line in lines:
             title = Cell(line.title, style=Column("", bold=line.subtotal))
             rows.append((f"({line.number})", title, looked_up(line.key, columns[line.key].pattern), line.how))
-    layout = {
-        "line": Column("Line", width=6),
-        "title": Column("Renewal exhibit", width=44),
-        "figure": Column("", _GENERAL, width=20),
-        "how": Column("From the lines above", _GENERAL, width=48),
-    }
-    return Sheet("Exhibit", pd.DataFrame(rows, columns=list(layout)), layout, locked=True, is_list=False)
+    return Sheet("Exhibit", pd.DataFrame(rows, columns=list(_ONE)), _ONE, locked=True, is_list=False)

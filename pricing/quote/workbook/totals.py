@@ -58,8 +58,8 @@ def inputs_sheet(exhibit: Exhibit, premiums: Premiums | None) -> Sheet:
     ]
     columns = {
         "name": Column("Input", width=48),
-        "value": Column("In use", "General", width=18),
-        "quoted": Column("As quoted", "General", width=18),
+        "value": Column("In use", CHANGE, width=18),
+        "quoted": Column("As quoted", CHANGE, width=18),
     }
     return Sheet(INPUTS, pd.DataFrame(rows, columns=list(columns)), columns, locked=True, is_list=False, notes=_HOW_TO)
 

@@ -83,6 +83,11 @@ def test_the_stored_results_are_the_files_and_the_totals_leave_out_what_may_not_
     totals, held = sheets["Totals"].set_index("Groups that are")["Annual premium"], plans.status == "held"
     assert held.any() and totals["Do not quote"] == pytest.approx(plans.annual_premium[held].sum())
     assert totals["All that may be quoted"] == pytest.approx(plans.annual_premium[~held].sum())
+    rated = plans[~held].dropna(subset="current_monthly")
+    assert len(rated) < (~held).sum()
+    assert sheets["Totals"].set_index("Groups that are")["Required increase"][
+        "All that may be quoted"
+    ] == pytest.approx(rated.annual_premium.sum() / (12 * rated.current_monthly.sum()) - 1)
     for name, title, file, key in [
         ("Stop-loss, as quoted", "Expected excess PMPM", "stop_loss.csv", "excess_pmpm"),
         ("Actions, as quoted", "Final PMPM", "actions.csv", "final_pmpm"),
