@@ -178,6 +178,11 @@ def _sources(rating: Rating, settings: ActuarialSettings) -> dict[str, str]:
         if rating.half_weight is None
         else f"{ESTIMATED}: half at {rating.half_weight:,.0f} member months"
     )
+    segments = list(rating.segment_balance) or [""]
+    applied = rating.off_balance(pd.DataFrame({"segment": segments}))
+    balances = [
+        f"{factor:.3f}" + f" in {name}" * (len(segments) > 1) for name, factor in zip(segments, applied, strict=True)
+    ]
     return {
         "Age and sex": rating.age_sex.source,
         "Area": rating.area.source,
@@ -196,5 +201,5 @@ def _sources(rating: Rating, settings: ActuarialSettings) -> dict[str, str]:
         "Maturation": "the book's completion factors",
         "Base claims": ESTIMATED,
         "Credibility": credibility,
-        "Off-balance": f"{ESTIMATED}: {rating.balance.get('actuarial_pmpm', 1):.3f}",
+        "Off-balance": f"{ESTIMATED}: {', '.join(balances)}",
     }

@@ -123,9 +123,7 @@ def _write_sheet(page: Any, sheet: Sheet, style: Callable[..., Any]) -> None:
         page.set_landscape()
     page.repeat_rows(0)
     page.set_header("&L&A&R&P")
-    lines = (
-        len(textwrap.wrap(each.title, width - 3)) for each, width in zip(sheet.columns.values(), widths, strict=True)
-    )
+    lines = (len(textwrap.wrap(each.title, width)) for each, width in zip(sheet.columns.values(), widths, strict=True))
     # A filter's button takes a line of its own.
     page.set_row(0, 15 * (max(lines) + sheet.is_list) + 3)
     if sheet.is_list:
