@@ -123,6 +123,15 @@ class Project:
 
         return open_quotes(self._workspace()).drivers(group)
 
+    def premiums(
+        self, table: Literal["premiums", "renewal_rates", "alternatives", "stop_loss"] = "premiums"
+    ) -> pd.DataFrame:
+        """Return one of the tables that the `premium` and `stop_loss` settings add to the quotes."""
+        from pricing.premium.files import read_premiums
+        from pricing.quote.files import open_quotes
+
+        return read_premiums(open_quotes(self._workspace()).folder, table)
+
     def backtest(self) -> pd.DataFrame:
         """Return each group's forecasts for the training year, beside its actual cost."""
         from pricing.backtest.report import read_backtest

@@ -82,6 +82,9 @@ quote:
   tolerance: 0.05         # a group further than this from the carrier's own figures is held
   min_driver_members: 5   # a clinical driver that fewer members carry is folded into a wider one
 
+premium: null             # plans, rates, rebates and retention: see docs/premiums.md
+stop_loss: null           # such as {specific: [50000, 100000], aggregate: 1.25}
+
 monthly:
   freeze_months: 3        # how long the cycle keeps the champion's vocabulary; 0 refits it each month
 

@@ -14,6 +14,7 @@ from features.tasks.settings import TaskSettings
 from features.timeline.point_in_time import FeatureSpec
 from ldm import Records, SourceSettings
 from pricing import ActuarialSettings, MonthlySettings, QuoteSettings
+from pricing.premium.request import PremiumRequest
 from pricing.premium.settings import PremiumSettings, StopLossSettings
 from runtime.errors import InputError
 from runtime.job_settings import JobSettings, SparkSettings
@@ -65,6 +66,10 @@ class Config(JobSettings):
     def recorded(self) -> dict[str, Any]:
         """Return the settings to store with an output, without `tasks`, which only a task's own outputs depend on."""
         return {key: value for key, value in super().recorded().items() if key != "tasks"}
+
+    def premium_request(self) -> PremiumRequest:
+        """Read and check the tables of plans and rates."""
+        return PremiumRequest.read(self.premium, self.stop_loss, self.cost_basis)
 
     def task(self, name: str) -> Task:
         """Look up a task, and name the ones that there are if this is not among them."""

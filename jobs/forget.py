@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from pyspark.sql import SparkSession
+from upath import UPath
 
 from features.matrix.stored import folders_with_member_ids
 from features.matrix.task_matrices import TASK_MATRIX_NAMES, TASKS, stored_tasks, task_home
@@ -12,13 +13,14 @@ from jobs.launch import launch
 from ldm import open_records
 from ldm.records.erasure import NotErased, Traces, erase, find_traces
 from ldm.records.id_search import search_files
+from pricing.premium.files import CLAIMANTS
 from runtime.errors import InputError
 from runtime.progress import step
 from runtime.workspace import Workspace
 
 
 def _outputs(workspace: Workspace) -> dict[str, tuple[str, str, str]]:
-    """List each output that has member ids, with its files' pattern, their id column, and what rewrites it."""
+    """List each output that has member ids, with its files' patterns, their id column, and what rewrites it."""
     quarantine = ("*.csv", "person_id", "the next `claimsmith build-ldm`")
     matrix = ("*.parquet", "member_id", "`claimsmith build-features`")
     outputs = {
@@ -26,13 +28,17 @@ def _outputs(workspace: Workspace) -> dict[str, tuple[str, str, str]]:
         "load_refused/quarantine": quarantine,
         **dict.fromkeys(folders_with_member_ids(workspace), matrix),
         "backtest": ("members.parquet", "member_id", "`claimsmith train`, on new matrices"),
-        "quotes": ("members.parquet", "member_id", "`claimsmith quote`, on new matrices"),
+        "quotes": (f"members.parquet|{CLAIMANTS}", "member_id", "`claimsmith quote`, on new matrices"),
     }
     for name in stored_tasks(workspace):
         home, job = f"{TASKS}/{name}", f"`claimsmith task CONF {name}"
         outputs[home] = ("scores.parquet", "member_id", f"{job} --score-only`, or `claimsmith monthly`")
         outputs |= {f"{home}/matrices/{each}": ("*.parquet", "member_id", f"{job}`") for each in TASK_MATRIX_NAMES}
     return outputs
+
+
+def _matching(folder: UPath, patterns: str) -> list[UPath]:
+    return [file for pattern in patterns.split("|") for file in folder.glob(pattern)]
 
 
 def forget(spark: SparkSession, config: Config, members: Sequence[str]) -> None:
@@ -47,7 +53,7 @@ def forget(spark: SparkSession, config: Config, members: Sequence[str]) -> None:
         with step("Search the records and outputs"):
             traces = find_traces(spark, records, members)
             outputs = {
-                name: search_files(spark, list((workspace / name).glob(pattern)), [column], members)
+                name: search_files(spark, _matching(workspace / name, pattern), [column], members)
                 for name, (pattern, column, _) in searched.items()
             }
         namesakes = [

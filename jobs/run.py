@@ -13,6 +13,8 @@ from jobs.train import train
 
 def run(spark: SparkSession, config: Config) -> None:
     """Load the dump, build the features, train and quote."""
+    # A fault in these small tables should not wait for the end of a long run.
+    config.premium_request()
     build_ldm(spark, config)
     # Matrices that cannot be trained on must not replace those that the last model belongs to.
     build_features(spark, config, must_train=True)

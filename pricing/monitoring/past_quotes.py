@@ -9,6 +9,7 @@ import pandas as pd
 from pyspark.sql import SparkSession
 
 from ldm import Records
+from pricing.premium.files import CLAIMANTS
 from pricing.quote.control_totals import measure_months
 from pricing.quote.files import StoredQuotes, open_quotes
 from runtime.dates import moments_of, months_of
@@ -18,7 +19,7 @@ from training.trend.basis import Basis, Span
 
 HISTORY = "history"
 # Kept for years, so it must not hold anyone whom `forget` would have to find.
-_NOT_KEPT = ("members.parquet", MANIFEST)
+_NOT_KEPT = ("members.parquet", CLAIMANTS, MANIFEST)
 
 
 def kept_quotes(history: Workspace) -> list[StoredQuotes]:

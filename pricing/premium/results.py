@@ -22,7 +22,8 @@ class Premiums:
     terms: dict[str, Plan] = field(default_factory=dict)
     plans: pd.DataFrame = field(default_factory=pd.DataFrame)
     """A row a group and plan: `group_id`, `plan`, `renewal_plan` (the one that is priced), `members`, `allowed_pmpm`,
-    `paid_pmpm`, `pharmacy_pmpm`, `rebates_pmpm`, `admin_pmpm`, `premium_pmpm`, `annual_premium`, `status` and `note`.
+    `paid_pmpm`, `pharmacy_pmpm`, `rebates_pmpm`, `admin_pmpm`, `premium_pmpm`, `annual_premium`, `status`, `note`,
+    and `leverage`, the percentage rise in paid cost for 1% more allowed cost.
     With rates it also has `contracts`, `current_monthly` (dollars), `current_pmpm`, `required_increase` (premium_pmpm x
     members / current_monthly - 1), `capped_increase`, `loss_ratio` and `cap_cost`, empty where it has none."""
     tiers: pd.DataFrame = field(default_factory=pd.DataFrame)
