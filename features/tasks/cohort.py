@@ -18,7 +18,7 @@ from features.timeline.deaths import GRACE_DAYS, death_days
 from features.timeline.record_batch import RecordBatchArrays
 from ldm.records.coverage import BEFORE_ALL
 from ldm.records.nesting import positions
-from runtime.arrays import Floats, Ints, Mask, as_dates, fingerprint, to_numpy
+from runtime.arrays import Floats, Ints, Mask, as_dates, fingerprint, is_valid, to_numpy
 from runtime.dates import add_months, day_date, day_number
 
 HAS_A_RECORD = "For a member who has a record"
@@ -103,6 +103,8 @@ class _Cohort:
         plan = self.plan
         chosen, label, last_year = self._own(plan.own_labels, dates) if plan.own_labels else self._measured(dates)
         self.counts |= chosen.counts("labelled")
+        dated = is_valid(self.history.claims.field("paid_date"))
+        self.counts["claims"] = {"all": len(dated), "with a paid date": dated.sum()}
         return self._rows(
             chosen,
             {

@@ -15,6 +15,7 @@ from runtime.dates import day_date
 from runtime.errors import InputError
 
 _PAID_ENOUGH, _CASES_TO_JUDGE = 0.95, 30
+_MOSTLY_DATED = 0.8
 _MANY_LEAVERS, _EVERYONE = 0.4, 0.7
 _PARTS: tuple[str, ...] = ("labelled", "scored")
 
@@ -41,7 +42,14 @@ def findings_of(plan: TaskPlan, counts: pa.Table, patterns: pa.Table | None) -> 
         attrition["labelled"] = _from_the_file(attrition["labelled"], plan.own_labels)
     notes = _check_patterns(plan, patterns) if patterns else []
     paid = parts.get("paid", {"cases": 0})
-    judged = paid["cases"] >= _CASES_TO_JUDGE and not (plan.task.outcome and plan.task.outcome.death)
+    claims = parts.get("claims", {"all": 0, "with a paid date": 0})
+    if undated := claims["with a paid date"] < _MOSTLY_DATED * claims["all"]:
+        notes.append(
+            f"{1 - claims['with a paid date'] / claims['all']:.0%} of the claims have no paid date, so the features "
+            "see them from their first day of service, sooner than they would in use. The model will look better than "
+            "it is, and there is no telling how much of the latest labels is unpaid."
+        )
+    judged = not undated and paid["cases"] >= _CASES_TO_JUDGE and not (plan.task.outcome and plan.task.outcome.death)
     paid_share = min(1.0, paid["then"] / paid["now"]) if judged else None
     if "cover ends" in parts:
         _check_eligibility(plan, parts["cover ends"])

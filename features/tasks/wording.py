@@ -61,7 +61,7 @@ def task_in_words(plan: TaskPlan, leavers: float, paid_share: float | None) -> d
         words["Slice dates"] = f"{source}.{held}"
     words["Features"] = (
         f"What had been served and paid by the slice date, over {counted(plan.spec.months('all'), 'month')}."
-        + " The claim for the event itself is usually not paid by then." * bool(plan.index)
+        + " The claim for the event itself is seen only if it was paid by then." * bool(plan.index)
     )
     if task.outcome and dates:
         words["Leavers"] = (
@@ -72,7 +72,7 @@ def task_in_words(plan: TaskPlan, leavers: float, paid_share: float | None) -> d
             "labelled by what was seen. So a score is for what the carrier will see."
         )
         words["Unpaid claims"] = (
-            f"Labels count payments to {last_payment(plan.data)}, at least "
+            f"Labels count the claims known by {last_payment(plan.data)}, at least "
             f"{counted(task.runout_months, 'month')} after each horizon."
             + (f" At the book's speed of payment, the latest are {paid_share:.0%} complete." if paid_share else "")
         )

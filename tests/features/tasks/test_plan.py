@@ -172,6 +172,13 @@ def test_slow_payment_is_measured_and_warned_of(tmp_path):
     assert "25% of the latest labels' total is not yet paid" in found.notes[0]
 
 
+def test_a_feed_with_no_paid_dates_is_not_called_complete(tmp_path):
+    claims = [claim(f"c{n}", f"m{n}", "2023-03-31", "", 5000) for n in range(40)]
+    found = findings(records(tmp_path, eligibility=[span(f"m{n}") for n in range(40)], medical_claim=claims), **COST)
+    assert found.paid_share is None
+    assert "100% of the claims have no paid date" in found.notes[0]
+
+
 def labels_file(folder, *lines, header="member_id,slice_date,label"):
     (folder / "labels.csv").write_text("\n".join([header, *lines]))
     return str(folder / "labels.csv")
