@@ -162,6 +162,7 @@ def quotes_are_current(config: Config, workspace: Workspace, build_id: str, cham
         quoted.build_id == build_id
         and quoted.model.run_id == champion.registered.run_id
         and same_tables
+        and quoted.premium_terms == config.premium_request().digest
         and not changed_setting(quoted.config, config, ["quote.", "trend.", *_ACTUARIAL_NUMBERS])
     )
 

@@ -9,6 +9,7 @@ from pyspark.sql import SparkSession
 
 from features.cohorts.schedule import Schedule
 from features.matrix.stored import Matrices
+from features.timeline.record_batch import CATEGORIES
 from ldm import Records
 from pricing.premium.claimants import claimant_totals, large_claimants
 from pricing.premium.costs import ProjectedCosts, project_costs
@@ -55,11 +56,15 @@ def make_premiums(
     schedule = Schedule(periods, by_group=dict(zip(groups.group_id, groups.renewal_date, strict=True)))
     new, threshold = set(groups.group_id[groups.new]), request.review_threshold or math.inf
     found = scan_enrolment(spark, records, schedule, new, request.cost_basis, threshold)
-    scored = members.drop(columns=found.members.columns.difference(["group_id", "member_id"]), errors="ignore")
+    scored = members[["group_id", "member_id", "predicted_pmpm"]].astype({"group_id": object, "member_id": object})
     enrolment = Enrolment(found.members.merge(scored, "left", ["group_id", "member_id"]), found.leavers)
     trained_on = matrices.census("train")
     census = matrices.census("quote") if matrices.manifest.has_rows("quote") else trained_on[:0]
-    groups = groups.assign(pharmacy_share=pharmacy_shares(groups, census, trained_on, periods, basis))
+    costs = census.groupby("group_id")[list(CATEGORIES)].sum()
+    groups = groups.assign(
+        pharmacy_share=pharmacy_shares(groups, census, trained_on, periods, basis),
+        capitation_share=groups.group_id.map((costs.capitation / costs.sum(axis=1)).clip(0, 1)),
+    )
     return price_request(distribution, enrolment, groups, periods.projection_months, request)
 
 
@@ -210,6 +215,7 @@ def _with_stop_loss(
     if not cover.specific:
         return priced
     each = costs.members(*under, cover.specific[0]).set_axis(members.index)
+    each = each.assign(expected=each.expected_if_covered)
     claimants = large_claimants(members.join(each), enrolment.leavers, cover.specific[0])
     return replace(
         priced,

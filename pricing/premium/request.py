@@ -26,12 +26,16 @@ class PremiumRequest:
         return cls(premium, stop_loss, tables, cost_basis)
 
     @property
+    def is_made(self) -> bool:
+        return self.premium is not None or self.stop_loss is not None
+
+    @property
     def digest(self) -> str | None:
         """A hash of the settings and the tables' contents, or None if there are none."""
         paths = {"plans", "rates"}
         sections = [each and each.model_dump(exclude=paths) for each in (self.premium, self.stop_loss)]
         contents = [sections, list(self.tables.plans.values()), self.tables.rates.drop(columns="line").to_csv()]
-        return hashlib.sha256(repr(contents).encode()).hexdigest()[:16] if any(sections) else None
+        return hashlib.sha256(repr(contents).encode()).hexdigest()[:16] if self.is_made else None
 
     @property
     def review_threshold(self) -> float | None:

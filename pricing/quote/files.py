@@ -9,6 +9,7 @@ import pyarrow as pa
 from pydantic import BaseModel, ConfigDict
 from upath import UPath
 
+from pricing.premium.files import write_premiums
 from pricing.quote.actions import actions_table
 from pricing.quote.columns import as_published
 from pricing.quote.make import Quotes
@@ -32,6 +33,8 @@ def write_quotes(folder: UPath, quotes: Quotes) -> None:
     write_csv(folder / "drivers.csv", quotes.drivers)
     if quotes.exhibit is not None:
         write_csv(folder / "exhibit.csv", quotes.exhibit.as_published(quotes.groups))
+    if quotes.premiums:
+        write_premiums(folder, quotes.premiums)
     write_json(folder / "reconciliation.json", quotes.reconciliation)
     write_workbook(folder / "groups.xlsx", workbook_sheets(quotes))
 
@@ -56,6 +59,8 @@ class QuotesManifest(BaseModel):
     basis: dict[str, Any] | None = None
     drift: dict[str, dict[str, float]] | None = None
     notes: list[str] = []
+    premium_terms: str | None = None
+    """The hash of the `premium` and `stop_loss` settings and their tables, if there were any."""
 
 
 @dataclass(frozen=True)
