@@ -14,6 +14,7 @@ from ldm.records.table import Records, find_records, open_records, versions
 from pricing.actuarial.factors import factors_digest, given_factors
 from pricing.forecast import rating_of
 from pricing.quote.files import StoredQuotes, open_quotes
+from pricing.quote.overrides import overrides_digest
 from runtime.errors import InputError
 from runtime.storage import read_json
 from runtime.workspace import MANIFEST, Workspace
@@ -162,6 +163,7 @@ def quotes_are_current(config: Config, workspace: Workspace, build_id: str, cham
         quoted.build_id == build_id
         and quoted.model.run_id == champion.registered.run_id
         and same_tables
+        and quoted.overrides == overrides_digest(config.quote.overrides)
         and quoted.premium_terms == config.premium_request().digest
         and not changed_setting(quoted.config, config, ["quote.", "trend.", *_ACTUARIAL_NUMBERS])
     )

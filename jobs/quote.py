@@ -12,6 +12,7 @@ from pricing.premium.results import summary_in_words
 from pricing.quote.files import QuotesManifest, write_quotes
 from pricing.quote.level import drift_summary, level_notes, trends
 from pricing.quote.make import Sources, make_quotes, matrices_for
+from pricing.quote.overrides import overrides_digest
 from pricing.quote.premiums import add_premiums, require_distribution
 from pricing.quote.report import cautions, pack_page, quotes_table
 from runtime.progress import say, show_table, step, warn
@@ -66,6 +67,7 @@ def quote(spark: SparkSession, config: Config) -> None:
                 drift=drift_summary(quotes),
                 notes=notes,
                 premium_terms=request.digest,
+                overrides=overrides_digest(config.quote.overrides),
             )
             write_json(folder / MANIFEST, manifest.model_dump(mode="json"))
     groups = quotes.groups

@@ -80,7 +80,12 @@ def price_request(
         priced = _with_premiums(priced, _Valuer(costs, members, groups.set_index("group_id"), plans, settings), request)
     if request.stop_loss:
         priced = _with_stop_loss(priced, costs, enrolment, groups.set_index("group_id"), plans, request)
-    return priced
+    # Each file may be read without the others, so each says which groups are not to be quoted.
+    flags = groups.set_index("group_id")[["status", "do_not_quote"]]
+    tables = {name: getattr(priced, name) for name in ("plans", "tiers", "alternatives", "stop_loss")}
+    return replace(
+        priced, **{name: rows.join(flags, on="group_id") for name, rows in tables.items() if "group_id" in rows}
+    )
 
 
 def _use_under(plans: MemberPlans, keys: pd.Series) -> Floats:
@@ -136,8 +141,7 @@ def _with_premiums(priced: Premiums, valuer: _Valuer, request: PremiumRequest) -
         notes.append("The premiums are claims alone, since premium.admin_pmpm, commission, tax and margin are all 0.")
     totals = by_group(cells, settings)
     offered = _alternative_plans(settings, request.tables, notes)
-    last = {"status": cells.group_id.map(groups.status), "note": cells.note}
-    cells = cells.drop(columns=["subscribers", "note"]).assign(**last)
+    cells = cells.drop(columns=["subscribers", "note"]).assign(note=cells.note)
     if request.cost_basis == "paid":
         cells, totals = (each.assign(allowed_pmpm=np.nan) for each in (cells, totals))
     alternatives = _alternatives(valuer, offered, cells, totals) if offered else pd.DataFrame()
@@ -206,12 +210,9 @@ def _with_stop_loss(
         deductible=rows.deductible.where(np.isfinite(rows.deductible)),
         basis="paid" if plans else request.cost_basis,
         annual_excess=to_cents(12 * dollars.excess_pmpm * rows.group_id.map(groups.priced_members)),
-        status=rows.group_id.map(groups.status),
     )
     columns = ["group_id", "deductible", "basis", "excess_pmpm", "annual_excess", "claimants"]
-    priced = replace(
-        priced, stop_loss=rows[[*columns, "aggregate_attachment", "aggregate_chance", "aggregate_pmpm", "status"]]
-    )
+    priced = replace(priced, stop_loss=rows[[*columns, "aggregate_attachment", "aggregate_chance", "aggregate_pmpm"]])
     if not cover.specific:
         return priced
     each = costs.members(*under, cover.specific[0]).set_axis(members.index)

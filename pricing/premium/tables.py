@@ -104,15 +104,17 @@ def read_plans(path: str) -> dict[str, Plan]:
     }
     for problem, wrong in problems.items():
         table.refuse_any(wrong, problem)
-    return {
-        plan_key(name): Plan(
-            name,
-            *(float(each[row]) for each in (deductible, share, maximum)),
-            **{term: None if np.isnan(each[row]) else float(each[row]) for term, each in more.items()},
-            utilization=float(use[row]),
-        )
-        for row, name in enumerate(names)
-    }
+    terms = pd.DataFrame(
+        {
+            "name": names,
+            "deductible": deductible,
+            "coinsurance": share,
+            "out_of_pocket_max": maximum,
+            **more,
+            "utilization": use,
+        }
+    )
+    return {plan_key(row["name"]): Plan(**row) for row in terms.replace({np.nan: None}).to_dict("records")}
 
 
 def read_rates(path: str, plans: dict[str, Plan], plans_path: str | None) -> pd.DataFrame:

@@ -61,6 +61,8 @@ class QuotesManifest(BaseModel):
     notes: list[str] = []
     premium_terms: str | None = None
     """The hash of the `premium` and `stop_loss` settings and their tables, if there were any."""
+    overrides: str | None = None
+    """The hash of the underwriter's overrides."""
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """An underwriter's overrides of the suggested change: the file, and what it does to the quotes."""
 
+import hashlib
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -60,6 +61,12 @@ def read_overrides(path: str | None) -> list[Override]:
         if found.setdefault((row.group_id, row.renewal_date), row) is not row:
             raise InputError(f"{row.place}: {row.group_id} has a second override for {row.renewal_date}. Keep one.")
     return list(found.values())
+
+
+def overrides_digest(path: str | None) -> str | None:
+    """Hash what the file of overrides says, or give None if there is no file."""
+    rows = [(row.group_id, row.renewal_date, row.change, row.reason) for row in read_overrides(path)]
+    return hashlib.sha256(repr(rows).encode()).hexdigest()[:16] if path else None
 
 
 def _column(table: pa.Table, name: str, places: list[str]) -> list[Any]:

@@ -7,11 +7,15 @@ import pandas as pd
 import pytest
 
 import claimsmith as api
+from jobs.config import load_config
+from jobs.lineage import quotes_are_current
 from pricing.monitoring.past_quotes import keep
 from pricing.quote.files import open_quotes
+from runtime.tracking import TrackingSettings, connected
 from runtime.workspace import Workspace
 from tests.conftest import call_main
 from tests.dumps import write_config
+from training.registry import find_champion
 
 LOADS = {"rebates": 0.2, "admin_pmpm": 40, "commission": 0.04, "tax": 0.02, "margin": 0.03}
 STOP_LOSS = {"specific": [100_000, 50_000], "aggregate": 1.25}
@@ -99,6 +103,19 @@ def test_only_the_claimants_file_names_them_and_it_is_not_kept(quoted, tmp_path)
     kept = keep(open_quotes(Workspace(folder.parent)), Workspace(tmp_path)).folder
     assert (kept / "premiums.csv").exists()
     assert not (kept / "large_claimants.csv").exists()
+
+
+def test_a_changed_table_makes_the_quotes_out_of_date_and_a_moved_one_does_not(quoted):
+    conf, _ = quoted
+    workspace, rates = Workspace(conf.parent / "work"), (conf.parent / "rates.csv").read_text()
+    with connected(TrackingSettings(), workspace.root) as client:
+        champion = find_champion(client, "claimsmith")
+    build = open_quotes(workspace).manifest.build_id
+    (conf.parent / "moved.csv").write_text(rates)
+    (conf.parent / "changed.csv").write_text(rates.replace(",300,", ",301,"))
+    changes = ["premium.rates=moved.csv", "premium.rates=changed.csv", "premium.tax=0", "stop_loss=null"]
+    current = [quotes_are_current(load_config(conf, [change]), workspace, build, champion) for change in changes]
+    assert current == [True, False, False, False]
 
 
 def test_a_group_that_the_records_lack_is_refused_and_the_quotes_stand(claimsmith, quoted):
