@@ -19,9 +19,12 @@ from tests.pages import watched
 MONTHS = {"2024-06": date(2024, 6, 30), "2024-07": date(2024, 7, 31), "2024-08": date(2024, 8, 31)}
 SECTIONS = {
     "features": {"families": ["cost", "demographic", "coverage"]},
+    "quote": {"overrides": "overrides.csv"},
     "monthly": {"freeze_months": 2},
     "train": {"max_rounds": 150},
 }
+OVERRIDES = "group_id,renewal_date,change,reason\nG00012,2024-07-01,10%,A new division\n"
+SMALL = "G00026"
 # The first and last months' models are made useless, so that the second must win both of its contests.
 CRIPPLED = (
     "--set",
@@ -37,6 +40,7 @@ def add_oddities(dump):
     """One group's count is off, one is new, and one that the carrier knows has nobody."""
     groups = pd.read_csv(dump / "groups.csv")
     groups.loc[groups.carrier_members.idxmax(), "carrier_members"] *= 1.1
+    groups.loc[groups.group_id == SMALL, "funding"] = "Fully Insured"
     added = {"group_id": ["young", "old", "lost"], "renewal_date": "2024-12-01", "carrier_members": [None, None, 40]}
     pd.concat([groups, pd.DataFrame(added)]).to_csv(dump / "groups.csv", index=False)
     people = [
@@ -52,6 +56,7 @@ def cycle(spark, tmp_path_factory):
     """The config, and each month's review."""
     folder, reviews = tmp_path_factory.mktemp("cycle"), {}
     config = write_config(folder, "dump", sections=SECTIONS)
+    (folder / "overrides.csv").write_text(OVERRIDES)
     for month, as_of in MONTHS.items():
         shutil.rmtree(folder / "dump", ignore_errors=True)
         write_book(folder / "dump", 3000, 7, as_of=as_of)
@@ -86,6 +91,7 @@ def test_the_vocabulary_is_frozen_and_only_a_model_that_is_no_worse_is_promoted(
         pd.read_csv(work / name, index_col="group_id") for name in ("backtest/price_moves.csv", "quotes/groups.csv")
     )
     assert moves.champion_pmpm.tolist() == quotes.predicted_pmpm[moves.index].tolist()
+    assert SMALL in quotes.index and SMALL not in moves.index
     with connected(TrackingSettings(), locate(work)) as client:
         assert str(client.get_model_version_by_alias("claimsmith", "champion").version) == "2"
         logged = client.get_run(client.get_model_version("claimsmith", "3").run_id).data.metrics
@@ -121,6 +127,9 @@ def test_each_months_quotes_are_kept_with_their_versions_and_scored_on_the_cost_
     assert (scores.actual_pmpm * scores.member_months).tolist() == pytest.approx(
         since.groupby("group_id").allowed_amount.sum().tolist(), abs=0.5
     )
+    (override,) = pd.read_csv(work / "monthly" / "overrides.csv").itertuples()
+    assert (override.quotes, override.override_reason) == ("2024-06", "A new division")
+    assert override.actual_dollars == pytest.approx(since[since.group_id == "G00012"].allowed_amount.sum(), abs=0.5)
     with watched(browser, work / "monthly" / "report.html") as page:
         assert "does not replace the champion" in page.inner_text("body") and page.locator("img").count() == 2
 
@@ -128,7 +137,8 @@ def test_each_months_quotes_are_kept_with_their_versions_and_scored_on_the_cost_
 def test_held_and_new_groups_are_marked_and_everything_reconciles(cycle):
     folder = cycle[0].parent / "work" / "quotes"
     groups = pd.read_csv(folder / "groups.csv", index_col="group_id")
-    unlit = groups[groups.light.isna()]
+    assert groups.status[SMALL] == "community_rated"
+    unlit = groups[groups.light.isna()].drop(SMALL)
     assert unlit.status.to_dict() == {groups.members.idxmax(): "held", "lost": "held", "old": "new", "young": "new"}
     assert "(-9.1%)" in unlit.reason.iloc[0] and pd.isna(unlit.predicted_pmpm["lost"])
     young, old = groups.loc["young"], groups.loc["old"]
@@ -151,7 +161,8 @@ def test_held_and_new_groups_are_marked_and_everything_reconciles(cycle):
 
 def test_a_second_run_changes_nothing_and_a_new_threshold_only_quotes_again(cycle, claimsmith, tmp_path):
     shutil.copytree(cycle[0].parent / "work", tmp_path / "work")
-    config = write_config(tmp_path, cycle[0].parent / "dump", sections=SECTIONS)
+    same_file = {"quote": {"overrides": str(cycle[0].parent / "overrides.csv")}}
+    config = write_config(tmp_path, cycle[0].parent / "dump", sections=SECTIONS | same_file)
 
     def outputs():
         return {name: digest for name, digest in contents(tmp_path / "work").items() if not name.startswith("mlflow")}
