@@ -155,7 +155,8 @@ FIELDS: dict[str, dict[str, Kind]] = {
         "group_id": "id",
         "renewal_date": "date",
         **_all("text", "group_name industry_code state segment funding data_source"),
-        **_all("amount", "carrier_trend carrier_members carrier_member_months carrier_allowed employees"),
+        **_all("amount", "carrier_trend carrier_members carrier_member_months carrier_allowed"),
+        "employees": "number",
     },
     "id_crosswalk": {**_all("id", "person_id previous_person_id"), "data_source": "text"},
 }

@@ -94,6 +94,14 @@ def test_a_snapshot_without_the_columns_keeps_the_stored_funding():
     assert found == [{"funding": [None, funding], "employees": [None, 12]} for funding in ("Insured", "ASO")]
 
 
+def test_other_names_are_read_and_a_size_band_does_not_lose_the_funding():
+    rows = [
+        {"group_id": name, "Funding Type": "FI", "Employee Count": size} for name, size in [("a", "7"), ("g", "<50")]
+    ]
+    groups = load(groups=rows, eligibility=[span()], medical_claim=[claim()]).groups
+    assert groups.select(["funding", "employees"]).to_pydict() == {"funding": ["FI", "FI"], "employees": [7, None]}
+
+
 def test_a_table_of_groups_from_release_1_gives_no_funding():
     groups = pd.DataFrame([QUOTED | {"state": None, "renewal_date": date(2025, 1, 1)}])
     found = with_funding(groups, pa.table({"group_id": ["g"]}), pd.Series({"g": 9}), QuoteSettings())
