@@ -75,6 +75,12 @@ def write_config(folder, dump, *, sections=None, **source):
     return path
 
 
+def people_in(dump):
+    """A demo's dump has its `--members`, and a new group's census."""
+    rows = [row for file in (dump / "eligibility").iterdir() for row in csv.DictReader(file.read_text().splitlines())]
+    return len({row["person_id"] for row in rows})
+
+
 def contents(folder):
     """A digest of every file under a folder."""
     files = [path for path in sorted(folder.rglob("*")) if path.is_file() and path.name != ".lock"]

@@ -10,7 +10,7 @@ import pytest
 import claimsmith as package
 from ldm import open_records
 from runtime.storage import locate, read_csv, write_csv
-from tests.dumps import CASES, write_config
+from tests.dumps import CASES, people_in, write_config
 
 
 def test_importing_it_loads_nothing_heavy():
@@ -22,15 +22,12 @@ def test_the_results_are_those_in_the_files(priced_book):
     project, work = package.open(priced_book), priced_book.parent / "work"
     quotes, written = project.quotes(), pd.read_csv(work / "quotes" / "groups.csv")
     assert list(quotes.columns) == list(written.columns)
-    pd.testing.assert_frame_equal(
-        quotes[written.select_dtypes("number").columns.drop("reason")],
-        written.select_dtypes("number").drop(columns="reason"),
-    )
+    pd.testing.assert_frame_equal(quotes[written.select_dtypes("number").columns], written.select_dtypes("number"))
     pd.testing.assert_frame_equal(project.drivers(), pd.read_csv(work / "quotes" / "drivers.csv"))
     assert project.drivers(quotes.group_id[3]).pmpm.sum() == pytest.approx(quotes.predicted_pmpm[3])
     pd.testing.assert_frame_equal(project.backtest(), pd.read_csv(work / "backtest" / "groups.csv"))
     assert len(project.matrix("quote").rows) == quotes.members.sum()
-    assert project.records().count() == open_records(str(work)).load.patients == 3000
+    assert project.records().count() == open_records(str(work)).load.patients == people_in(work.parent / "dump")
 
 
 def test_what_if_returns_the_repriced_groups(book_copy):

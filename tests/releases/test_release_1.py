@@ -116,9 +116,10 @@ def test_the_stored_quotes_are_explained_and_repriced_and_both_models_quote_as_t
     claimsmith("what-if", config, "--scale", "glipizide=0.8")
     assert contents(work / "what_if")["groups.csv"] == contents(stored["what_if"])["groups.csv"]
 
-    claimsmith("quote", config)
+    flat = ("--set", "quote.concession_rule=published")
+    claimsmith("quote", config, *flat)
     assert_same_quotes(work / "quotes", stored["quotes"])
-    claimsmith("quote", config, "--set", "quote.model_version=1")
+    claimsmith("quote", config, *flat, "--set", "quote.model_version=1")
     assert_same_quotes(work / "quotes", config.parent / "published_quotes")
     assert "build-features" in claimsmith("quote", config, "--set", "trend.exclude_months=[2023-04]", expect=2).err
 

@@ -53,7 +53,7 @@ def test_the_registered_model_loads_as_a_pyfunc_and_gives_the_quoted_predictions
     # A quote then brings each group's members to the prices of its own year.
     scale = rows.group_id.map(pd.read_parquet(work / "quotes" / "groups.parquet").set_index("group_id").member_scale)
     quoted = pd.read_parquet(work / "quotes" / "members.parquet")
-    assert quoted.predicted_pmpm.tolist() == pytest.approx((predicted * scale).tolist())
+    assert quoted.predicted_pmpm.tolist() == pytest.approx((predicted * scale).dropna().tolist())
 
 
 def test_mlflow_and_the_pages_hold_no_member_id_and_no_pickle(priced_book):

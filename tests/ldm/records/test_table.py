@@ -15,7 +15,7 @@ from ldm.source.dump import list_dump
 from ldm.source.layout import load_layout
 from ldm.transform.build_records import BuildRules
 from runtime.storage import locate
-from tests.dumps import CASES, load_folder, write_config
+from tests.dumps import CASES, load_folder, people_in, write_config
 from tests.synthetic.brute_force import cents, read_rows, standing_rows
 
 
@@ -35,7 +35,7 @@ def test_the_table_has_the_published_schema_and_one_row_a_patient(spark, priced_
     table = spark.read.format("delta").load(str(priced_book.parent / "work" / "ldm"))
     published = (Path(__file__).parent / "published_schema.txt").read_text().splitlines()
     assert list(paths_and_types(table.schema)) == published
-    assert table.count() == table.select("MBR").distinct().count() == 3000
+    assert table.count() == table.select("MBR").distinct().count() == people_in(priced_book.parent / "dump") > 3000
 
 
 def test_spark_stores_what_the_kernels_build(spark, claimsmith, tmp_path):
