@@ -34,7 +34,7 @@ _HOW_TO = (
     "They can be filtered.",
 )
 _SUMS = {
-    "priced_members": Column("Members", COUNT),
+    "priced_members": Column("Members priced", COUNT),
     "annual_cost": Column("Annual predicted cost", DOLLARS),
     "annual_premium": Column("Annual premium", DOLLARS),
     "annual_unrated": Column("Of it, plans with no current rates", DOLLARS),

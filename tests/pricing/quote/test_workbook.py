@@ -3,12 +3,17 @@
 import shutil
 import subprocess
 import zipfile
+from dataclasses import replace
 
 import openpyxl
 import pandas as pd
 import pytest
 
 from pricing.quote.exhibit_lines import lines_of
+from pricing.quote.workbook.exhibits import exhibits_sheet, one_exhibit_sheet
+from runtime.reports.workbook import write_workbook
+from runtime.storage import locate
+from tests.pricing.quote.test_exhibit import exhibit_of
 
 TITLES = {
     "Exhibits": {f"({line.number}) {line.title}": line.key for line in lines_of("allowed")},
@@ -93,6 +98,19 @@ def test_the_stored_results_are_the_files_and_the_totals_leave_out_what_may_not_
         ("Actions, as quoted", "Final PMPM", "actions.csv", "final_pmpm"),
     ]:
         assert sheets[name][title].tolist() == pytest.approx(pd.read_csv(quoted / file)[key].tolist(), nan_ok=True)
+
+
+def test_a_groups_id_name_and_note_stay_text_and_out_of_every_formula(tmp_path):
+    names, one = ['=HYPERLINK("x")', "{=1+1}", "007", "{row}", "<r>&</r>"], exhibit_of()
+    rows = {name: getattr(one, name).iloc[[0] * len(names)].set_axis(names) for name in ("values", "workings")}
+    groups = pd.DataFrame(dict.fromkeys(["group_id", "group_name", "note"], names))
+    exhibit, groups = replace(one, **rows), groups.assign(standing="new", priced_members=1)
+    sheets = [one_exhibit_sheet(exhibit, groups), exhibits_sheet(exhibit, groups, None)]
+    write_workbook(locate(tmp_path / "book.xlsx"), sheets)
+    book = openpyxl.load_workbook(tmp_path / "book.xlsx")
+    assert [(cell.value, cell.data_type) for cell in book["Exhibits"]["B"][1:]] == [(name, "s") for name in names]
+    formulas = [cell.value for sheet in book for row in sheet.iter_rows() for cell in row if cell.data_type == "f"]
+    assert formulas and not [each for each in formulas if any(name[1:] in each for name in names)]
 
 
 def test_it_names_no_member(quoted):
