@@ -1,35 +1,36 @@
 // The table of groups. Only one page of rows is ever in the document, so thousands of groups open at once.
 (() => {
-  const { html, number, dollars, percent } = Page;
+  const { html, number, dollars } = Page;
+  const { data, groups, SIGNALS, address, badge, signed, change } = Pack;
   const ROWS = 50;
-  const SIGNALS = ["green", "yellow", "red", "held", "new"];
-  const data = Page.data("pack");
   const byId = (id) => document.getElementById(id);
-  const groups = data.columns.group_id.map((_, index) => {
-    const group = Object.fromEntries(Object.entries(data.columns).map(([name, values]) => [name, values[index]]));
-    const signal = group.light || group.status;
-    const range = group.low_pmpm === null ? "-" : `${dollars(group.low_pmpm)} to ${dollars(group.high_pmpm)}`;
-    return { ...group, index, signal, rank: SIGNALS.indexOf(signal), range, words: `${group.group_id} ${group.group_name}`.toLowerCase() };
-  });
-  const address = (group) => `#group=${encodeURIComponent(group.group_id)}`;
+  const any = (key) => groups.some((group) => group[key] !== null && group[key] !== "");
+  const figure = (title, key, format) => ({ title, key, figure: true, show: (group) => format(group[key], group) });
+  const byCarrier = groups.some((group) => group.compared_with === "carrier");
+  const compared = (value, group) => dollars(value, 2) + (group.compared_with === "actuarial" && byCarrier ? "\u2020" : "");
   const columns = [
-    { title: "Group", key: "group_id", show: (group) => html("a", { href: address(group) }, group.group_id) },
-    { title: "Name", key: "group_name" },
+    { title: "Group", key: "group_id", show: (group) => html("a", { href: address("group", group) }, group.group_id) },
+    any("group_name") && { title: "Name", key: "group_name" },
     { title: "Renewal", key: "renewal_date" },
-    { title: "Light", key: "rank", show: Sheet.badge },
-    ...[
-      ["Members", "priced_members", (value) => number(value)],
-      ["Experience", "experience_pmpm", (value) => dollars(value)],
-      ["Actuarial", "actuarial_pmpm", (value) => dollars(value)],
-      ["Predicted", "predicted_pmpm", (value) => dollars(value, 2)],
-      ["80% range", "low_pmpm", (_, group) => group.range],
-      ["Trend", "predicted_trend", (value) => number(value, 2)],
-      ["Ratio", "trend_ratio", (value) => number(value, 3)],
-      ["Concession", "concession", (value) => (value ? percent(value) : "-")],
-    ].map(([title, key, format]) => ({ title, key, figure: true, show: (group) => format(group[key], group) })),
-  ].filter((column) => column.key !== "group_name" || groups.some((group) => group.group_name));
+    { title: "Light", key: "rank", show: badge },
+    figure("Members", "size", (value) => number(value)),
+    figure(byCarrier ? "Carrier's figure" : "Actuarial rate", "compared_pmpm", compared),
+    figure("Predicted PMPM", "quoted_pmpm", (value) => dollars(value, 2)),
+    figure("Ratio", "quoted_ratio", (value) => number(value, 3)),
+    { title: "Action", key: "action_rank", show: (group) => Decision.action(group) + (group.overridden ? "*" : "") },
+    figure("Action, a year", "quoted_dollars", (value) => signed(value)),
+    any("annual_premium")
+      ? figure("Premium, a year", "quoted_premium", (value) => dollars(value))
+      : figure("Cost, a year", "quoted_cost", (value) => dollars(value)),
+    any("capped_increase") && figure("Change in rates", "quoted_increase", (value) => change(value)),
+  ].filter(Boolean);
+  byId("legend").textContent = [
+    `PMPMs are ${data.costBasis} cost.`,
+    byCarrier && groups.some((group) => group.compared_with === "actuarial") ? "\u2020 The actuarial rate: the carrier gave no figure." : "",
+    groups.some((group) => group.overridden) ? "* An underwriter's override." : "",
+  ].join(" ");
 
-  const view = { key: "priced_members", descending: true, page: 0, listed: groups, scroll: 0 };
+  const view = { key: "size", descending: true, page: 0, listed: groups, scroll: 0 };
   const collator = new Intl.Collator("en", { numeric: true });
   const compare = (first, second) => {
     const [a, b] = [first[view.key], second[view.key]];
@@ -44,12 +45,12 @@
     const rows = view.listed.slice(page * ROWS, (page + 1) * ROWS).map((group) =>
       html(
         "tr",
-        { click: () => (location.hash = address(group)) },
+        { click: () => (location.hash = address("group", group)) },
         columns.map((column) => html("td", attributes(column), column.show ? column.show(group) : group[column.key])),
       ),
     );
     byId("groups").tBodies[0].replaceChildren(...rows);
-    byId("position").textContent = `Page ${page + 1} of ${pages}`;
+    byId("position").textContent = rows.length ? `Rows ${number(page * ROWS + 1)} to ${number(page * ROWS + rows.length)} of ${number(view.listed.length)}` : "";
     byId("previous").disabled = page === 0;
     byId("next").disabled = page === pages - 1;
   };
@@ -78,23 +79,33 @@
   });
 
   const sheets = document.body.appendChild(html("div", { id: "sheets" }));
+  const title = document.title;
+  const button = (words, click) => html("button", { type: "button", click }, words);
+  const link = (words, hash) => button(words, () => (location.hash = hash));
+  const named = (kind) => groups.filter((group) => address(kind, group) === location.hash);
   const route = () => {
-    const shown = location.hash === "#listed" ? view.listed : groups.filter((group) => address(group) === location.hash);
+    const [employer] = named("employer").filter((group) => !Employer.refusal(group));
+    const shown = location.hash === "#listed" ? view.listed : [...named("group"), ...named("employer")];
     if (!document.body.classList.contains("one-group")) view.scroll = scrollY;
+    const [only] = shown.length === 1 ? shown : [];
     const controls = html(
       "div",
       { class: "controls" },
-      html("button", { type: "button", click: () => (location.hash = "all") }, "All groups"),
-      html("button", { type: "button", click: () => print() }, "Print"),
+      link("All groups", "all"),
+      button("Print", () => print()),
+      employer ? link("Underwriter's page", address("group", employer)) : [],
+      only && !employer ? (Employer.refusal(only) ? html("span", {}, Employer.refusal(only)) : link("Employer's sheet", address("employer", only))) : [],
     );
-    sheets.replaceChildren(controls, ...shown.map((group) => Sheet.draw(group, data)));
+    sheets.replaceChildren(controls, ...(employer ? [Employer.cautions(employer), Employer.draw(employer)] : shown.map(Sheet.draw)));
+    // A browser prints the title in the margin, and names the PDF by it.
+    document.title = employer ? `Renewal for ${employer.name}` : title;
     document.body.classList.toggle("one-group", shown.length > 0);
     scrollTo(0, shown.length ? 0 : view.scroll);
   };
 
   const options = (values) => values.map((value) => html("option", { value }, value));
   byId("groups").tHead.rows[0].append(...headings);
-  byId("light").append(...options(SIGNALS));
+  byId("light").append(...options(SIGNALS.filter((signal) => groups.some((group) => group.signal === signal))));
   byId("renewal").append(...options([...new Set(data.columns.renewal_date)].sort()));
   for (const id of ["search", "light", "renewal"]) byId(id).addEventListener("input", list);
   byId("previous").addEventListener("click", () => turnTo(view.page - 1));

@@ -65,6 +65,8 @@ class Page:
     lead: str
     headlines: dict[str, str] = field(default_factory=dict)
     sections: Sequence[Section] = ()
+    banner: str = ""
+    """A warning that stands above the title."""
 
 
 def _image(chart: "Figure") -> str:

@@ -6,7 +6,7 @@ const Page = (() => {
       if (typeof value === "function") node.addEventListener(name, value);
       else node.setAttribute(name, value);
     }
-    node.append(...children.flat());
+    node.append(...children.flat(Infinity));
     return node;
   };
   const formats = new Map();
