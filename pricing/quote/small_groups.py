@@ -84,10 +84,15 @@ def _reason(group: pd.Series) -> str:
     )
 
 
+def may_be_small(groups: pd.DataFrame) -> pd.Series:
+    """Mark the groups that have a price, and that would be community rated if their missing funding were insured."""
+    return groups.predicted_pmpm.notna() & (groups.funding == "") & (groups.fewest_employees <= groups.employee_limit)
+
+
 def small_group_note(groups: pd.DataFrame) -> str | None:
     """Say how many groups have a price that the law may not allow, for want of their funding or their state."""
     priced = groups[groups.predicted_pmpm.notna()]
-    unfunded = priced[(priced.funding == "") & (priced.fewest_employees <= priced.employee_limit)]
+    unfunded = groups[may_be_small(groups)]
     stateless = priced[
         priced.funding.isin(["", INSURED])
         & (priced.fewest_employees > priced.employee_limit)

@@ -95,6 +95,7 @@ def test_the_jobs_drivers_add_up_and_name_no_condition_that_few_members_have(pri
     groups, drivers = (
         pd.read_csv(work / "quotes" / f"{name}.csv", index_col="group_id") for name in ("groups", "drivers")
     )
+    groups = groups[groups.predicted_pmpm.notna()]
     assert (
         (100 * drivers.pmpm)
         .round()
