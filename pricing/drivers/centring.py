@@ -4,17 +4,23 @@ import numpy as np
 import pandas as pd
 
 from features.matrix.stored import Matrices
-from pricing.drivers.amounts import BASE_RATE, BENEFIT, BOOK_AVERAGE, JOINERS, SHORT_HISTORY, settled
+from pricing.drivers.amounts import BASE_RATE, BENEFIT, BOOK_AVERAGE, JOINERS, OWN_EXPERIENCE, SHORT_HISTORY, settled
 from pricing.drivers.explain_book import Explained
 from pricing.model_price import Groups, published_prices
 from training import PricingModel
-from training.components.group_features import group_features
+from training.components.group_features import GROUP_FEATURES, group_features
 
 TURNOVER = "Turnover of members"
 TIMING = "Renewal date and segment"
 MANUAL_BASE = "Manual base rate, for want of experience"
-# The book's usual figure for these is nothing, and a group that has none should show none.
-_EXCEPTIONAL = [BENEFIT, SHORT_HISTORY]
+# These are already differences. A group that has none should show none, and the exhibit shows the blends as they are.
+_AS_THEY_ARE = [BENEFIT, OWN_EXPERIENCE, SHORT_HISTORY]
+_IN_PLAIN_WORDS = {
+    GROUP_FEATURES["mean_age"]: "Age and sex",
+    GROUP_FEATURES["mean_coverage_months"]: "Length of coverage",
+    GROUP_FEATURES["member_months"]: "Size of the group",
+    GROUP_FEATURES["growth"]: "Growth of the group",
+}
 
 
 def price_drivers(
@@ -40,7 +46,7 @@ def price_drivers(
         parts[MANUAL_BASE] = (parts.pop(BASE_RATE) - average).where(new, 0.0)
     parts[BOOK_AVERAGE] = average
     rows.append(parts.rename_axis(index="group_id", columns="driver").stack().rename("pmpm").reset_index())
-    return settled(pd.concat(rows), priced.predicted_pmpm)
+    return settled(pd.concat(rows).replace({"driver": _IN_PLAIN_WORDS}), priced.predicted_pmpm)
 
 
 def _against_the_book(
@@ -48,10 +54,10 @@ def _against_the_book(
 ) -> tuple[float, pd.DataFrame]:
     """Find the book's average price, and each group's terms, other than its members', less the book's."""
     members, start = groups.priced_members, groups.carry * explained.book_mean
-    terms = parts.drop(columns=[JOINERS, *_EXCEPTIONAL], errors="ignore")
+    terms = parts.drop(columns=[JOINERS, *_AS_THEY_ARE], errors="ignore")
     totals = terms.mul(members, axis=0).sum().add(_terms_of_the_rest(model, matrices, explained), fill_value=0)
     usual = totals[terms.columns] / (members.sum() + len(explained.rest_of_book))
-    differences = pd.concat([terms - usual, parts.filter(_EXCEPTIONAL)], axis=1)
+    differences = pd.concat([terms - usual, parts.filter(_AS_THEY_ARE)], axis=1)
     if model.calibration is not None:
         share = groups.joiner_share
         # What the price gains as the joiners' share goes from none to all.

@@ -3,6 +3,7 @@ const Decision = (() => {
   const { html, number, dollars, percent } = Page;
   const { data, rowsOf, exhibited, cards, change, counted } = Pack;
   const inWords = (share) => (share === 0 ? "No change" : `${share < 0 ? "Concede" : "Increase"} ${percent(Math.abs(share), 2)}`);
+  const whose = (group) => (group.compared_with === "carrier" ? "the carrier's figure" : "the actuarial rate");
   const worth = (share, annual) => inWords(share) + (share === 0 ? "" : `, ${dollars(Math.abs(annual))} a year`);
 
   const action = (group) => {
@@ -15,7 +16,8 @@ const Decision = (() => {
     if (group.status === "community_rated") return "No rate here: use the filed community rates";
     if (group.do_not_quote) return "Do not quote";
     if (group.final_change === null) return `${group.action}: ${dollars(group.quoted_cost)} of ${data.costBasis} cost a year`;
-    return worth(group.final_change, group.final_dollars) + (group.overridden ? ", by override" : "");
+    const words = group.final_change === 0 ? `No change to ${whose(group)}` : `${inWords(group.final_change)} on ${whose(group)}: ${dollars(Math.abs(group.final_dollars))} a year`;
+    return words + (group.overridden ? ", by override" : "");
   };
 
   const reasons = (group) => {
@@ -24,14 +26,13 @@ const Decision = (() => {
     }
     if (group.do_not_quote) return [group.reason.replace("Do not quote: the", "The"), group.predicted_pmpm === null ? "" : "The figures below are for checking only."];
     if (!group.light) return [group.reason];
-    const whose = group.compared_with === "carrier" ? "the carrier's figure" : "the actuarial rate";
     const gap = `${percent(Math.abs(group.trend_ratio - 1))} ${group.trend_ratio < 1 ? "under" : "over"}`;
     const moved = group.final_change ? `The ${group.final_change < 0 ? "concession" : "increase"} takes that figure to ${dollars(group.final_pmpm, 2)}, which is` : "That figure is";
     const left = Math.abs(group.margin_dollars) < 0.0002 * group.quoted_cost
       ? "level with the predicted cost"
       : `${dollars(Math.abs(group.margin_dollars))} a year ${group.margin_dollars < 0 ? "short of" : "over"} the predicted cost`;
     return [
-      `The predicted cost is ${gap} ${whose} of ${dollars(group.compared_pmpm, 2)} PMPM. ${moved} ${left}.`,
+      `The predicted cost is ${gap} ${whose(group)} of ${dollars(group.compared_pmpm, 2)} PMPM. ${moved} ${left}.`,
       group.concession_chance === null ? "" : `The chance that cost comes in at least 5% under ${dollars(group.compared_pmpm, 2)} is ${percent(group.concession_chance, 0)}.`,
     ];
   };
@@ -45,7 +46,7 @@ const Decision = (() => {
       ? `${dollars(group.quoted_premium)} a year, with no current rates to compare.`
       : `Rates change by ${change(group.capped_increase)}, from ${dollars(group.annual_current)} to ${dollars(group.annual_renewal)} a year.`;
     const cap = group.cap_cost > 0 ? ` ${change(group.required_increase)} is required: the cap of ${percent(data.cap)} on each plan costs ${dollars(group.cap_cost)}.` : "";
-    const apart = group.final_change === null ? "" : ` The premium is built from the predicted cost, so ${group.overridden ? "the override" : "the action above"} is not applied to it.`;
+    const apart = ` The premium is built from the predicted cost, so ${group.overridden ? "the override" : "the change above"} is not applied to it.`;
     return ["Premium", rates + cap + (group.final_change || group.overridden ? apart : "")];
   };
 

@@ -13,6 +13,9 @@ const Exhibit = (() => {
     change: (value) => change(value, 2),
   };
 
+  const applies = ({ key }, group) =>
+    key === "annual_unrated" ? exhibited(key, group) > 0 && group.annual_current !== null : exhibited(key, group) !== null;
+
   const row = (line, group) =>
     html(
       "tr",
@@ -23,7 +26,7 @@ const Exhibit = (() => {
     );
 
   const draw = (group) => {
-    const lines = data.exhibit.lines.filter((line) => exhibited(line.key, group) !== null);
+    const lines = data.exhibit.lines.filter((line) => applies(line, group));
     const parts = [...new Set(lines.map((line) => line.part))].map((part) =>
       html(
         "table",

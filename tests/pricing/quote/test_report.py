@@ -88,10 +88,11 @@ def test_every_groups_page_equals_the_files_and_names_no_member(browser, folder)
             )
             decision, exhibit = (
                 page.inner_text(".decision"),
-                own["exhibit"].iloc[0].drop(["group_id", "status"]).dropna(),
+                own["exhibit"].iloc[0].drop(["group_id", "status", "annual_unrated"]).dropna(),
             )
             if abs(group.final_dollars) > 0:
-                assert f"{abs(group.final_change):.2%}, ${abs(group.final_dollars):,.0f} a year" in decision
+                assert f"{abs(group.final_change):.2%} on the" in decision
+                assert f": ${abs(group.final_dollars):,.0f} a year" in decision
             assert pd.isna(group.override_reason) or group.override_reason in decision
             if exhibit.get("pooled_claimants"):
                 assert f"${exhibit.pooled_excess + exhibit.pooled_retained:,.0f}" in decision
