@@ -18,14 +18,14 @@
     figure("Predicted PMPM", "quoted_pmpm", (value) => dollars(value, 2)),
     figure("Ratio", "quoted_ratio", (value) => number(value, 3)),
     { title: "Action", key: "action_rank", show: (group) => Decision.action(group) + (group.overridden ? "*" : "") },
-    figure("Action, a year", "quoted_dollars", (value) => signed(value)),
+    figure("Annual dollars", "quoted_dollars", (value) => signed(value)),
     any("annual_premium")
-      ? figure("Premium, a year", "quoted_premium", (value) => dollars(value))
-      : figure("Cost, a year", "quoted_cost", (value) => dollars(value)),
+      ? figure("Annual premium", "quoted_premium", (value) => dollars(value))
+      : figure("Annual cost", "quoted_cost", (value) => dollars(value)),
     any("capped_increase") && figure("Change in rates", "quoted_increase", (value) => change(value)),
   ].filter(Boolean);
   byId("legend").textContent = [
-    `PMPMs are ${data.costBasis} cost.`,
+    `PMPMs are ${data.costBasis} cost. The action moves the figure that the price is compared with, and annual dollars are what it is worth.`,
     byCarrier && groups.some((group) => group.compared_with === "actuarial") ? "\u2020 The actuarial rate: the carrier gave no figure." : "",
     groups.some((group) => group.overridden) ? "* An underwriter's override." : "",
   ].join(" ");

@@ -4,6 +4,8 @@ const Decision = (() => {
   const { data, rowsOf, exhibited, cards, change, counted } = Pack;
   const inWords = (share) => (share === 0 ? "No change" : `${share < 0 ? "Concede" : "Increase"} ${percent(Math.abs(share), 2)}`);
   const whose = (group) => (group.compared_with === "carrier" ? "the carrier's figure" : "the actuarial rate");
+  // A change is given to a hundredth of a percent, so it lands only near the predicted cost.
+  const isLevel = (group) => Math.abs(group.margin_dollars) < 0.0002 * group.quoted_cost;
   const worth = (share, annual) => inWords(share) + (share === 0 ? "" : `, ${dollars(Math.abs(annual))} a year`);
 
   const action = (group) => {
@@ -28,7 +30,7 @@ const Decision = (() => {
     if (!group.light) return [group.reason];
     const gap = `${percent(Math.abs(group.trend_ratio - 1))} ${group.trend_ratio < 1 ? "under" : "over"}`;
     const moved = group.final_change ? `The ${group.final_change < 0 ? "concession" : "increase"} takes that figure to ${dollars(group.final_pmpm, 2)}, which is` : "That figure is";
-    const left = Math.abs(group.margin_dollars) < 0.0002 * group.quoted_cost
+    const left = isLevel(group)
       ? "level with the predicted cost"
       : `${dollars(Math.abs(group.margin_dollars))} a year ${group.margin_dollars < 0 ? "short of" : "over"} the predicted cost`;
     return [
@@ -40,14 +42,21 @@ const Decision = (() => {
   const override = (group) =>
     group.overridden ? ["Override", `${group.override_reason.replace(/([^.!?])$/, "$1.")} The suggestion was: ${worth(group.suggested_change, group.suggested_dollars).toLowerCase()}.`] : null;
 
+  // The light and the premium are two separate calculations, and a reader would take the one to follow from the other.
+  const apart = (group) => {
+    if (group.final_change === null || isLevel(group)) return "";
+    const [figure, gap] = [dollars(group.final_pmpm, 2), dollars(Math.abs(group.margin_dollars))];
+    const effect = group.margin_dollars > 0 ? `so they give up the ${gap} that it would keep` : `so they do not give up the ${gap} that it would`;
+    return `The rates rest on the predicted cost and not on the ${group.overridden ? "override's" : "suggested"} ${figure}, ${effect}.`;
+  };
+
   const premium = (group) => {
     if (group.quoted_premium === null) return null;
     const rates = group.capped_increase === null
       ? `${dollars(group.quoted_premium)} a year, with no current rates to compare.`
       : `Rates change by ${change(group.capped_increase)}, from ${dollars(group.annual_current)} to ${dollars(group.annual_renewal)} a year.`;
     const cap = group.cap_cost > 0 ? ` ${change(group.required_increase)} is required: the cap of ${percent(data.cap)} on each plan costs ${dollars(group.cap_cost)}.` : "";
-    const apart = ` The premium is built from the predicted cost, so ${group.overridden ? "the override" : "the change above"} is not applied to it.`;
-    return ["Premium", rates + cap + (group.final_change || group.overridden ? apart : "")];
+    return ["Premium", `${rates}${cap} ${apart(group)}`];
   };
 
   // Doubts about the current rates. A group that has none at all is no cause for doubt.
@@ -91,5 +100,5 @@ const Decision = (() => {
       group.quoted_pmpm === null ? [] : cards(figures),
     ];
   };
-  return { action, doubts, funding, draw };
+  return { action, apart, doubts, funding, draw };
 })();

@@ -25,7 +25,7 @@ const Employer = (() => {
       "Print this sheet, or save it as a PDF, and send only that. Never send the pack file: it holds every group's claims.",
       hasTinyPlan(group) ? `Rates by plan are left off, because a plan has under ${2 * data.least} members and its rate would point to them.` : "",
       Decision.funding(group),
-      group.overridden ? "The override is not applied to these rates." : "",
+      Decision.apart(group),
       Decision.doubts(group) ? `Check the current rates first. ${Decision.doubts(group)}` : "",
     ];
     return html("p", { class: "banner screen-only" }, words.join(" "));

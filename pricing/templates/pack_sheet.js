@@ -29,7 +29,7 @@ const Sheet = (() => {
         ? []
         : note(
             `Each line is this group's PMPM less the whole book's, in next year's dollars. A condition or drug includes what its past cost adds to the forecast. ` +
-              `"Other" lines hold what fewer than ${data.least} members have, or one or two dominate, so most rare and costly care is in them.`,
+              `"Other" lines hold what fewer than ${data.least} members have, or one or two dominate, so most rare and costly care is in them. drivers.csv has the smaller ones.`,
           ),
     );
 

@@ -57,8 +57,8 @@ def test_the_list_and_the_books_totals_equal_the_files(browser, folder):
     expected = {
         "Carrier's figure": (actions.compared_pmpm, 0.001),
         "Predicted PMPM": (actions.predicted_pmpm, 0.001),
-        "Action, a year": (actions.final_dollars, 0.51),
-        "Premium, a year": (premium, 0.51),
+        "Annual dollars": (actions.final_dollars, 0.51),
+        "Annual premium": (premium, 0.51),
         "Change in rates": (premium / (12 * current[current > 0]) - 1, 0.00051),
     }
     with watched(browser, folder / "report.html") as page:
