@@ -77,7 +77,7 @@ class DriverTree:
             counted = np.unique(np.concatenate([each for each, _ in folded])) if folded else own[0]
             listed, amounts = map(np.concatenate, zip(own, *folded, strict=True))
             members, place = np.unique(listed, return_inverse=True)
-            amounts = np.bincount(place, amounts, len(members))
+            amounts = np.bincount(place, amounts, len(members)).astype(float)
             few = np.bincount(group[counted], minlength=groups) < least
             if least > 1:
                 few |= tiny | _dominated(group[members], amounts, groups, notable)

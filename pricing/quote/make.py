@@ -15,12 +15,12 @@ from features.timeline.code_map import CodeGroupers
 from ldm import Records
 from pricing.actuarial.new_business import price_newcomers
 from pricing.drivers.attribution import Attribution
-from pricing.drivers.centring import price_drivers
 from pricing.drivers.explain_book import explain_members
 from pricing.drivers.score_members import score_members
 from pricing.forecast import forecast_groups, rating_of
 from pricing.premium.results import Premiums
 from pricing.quote.actions import with_actions
+from pricing.quote.centring import price_drivers
 from pricing.quote.columns import FORECAST_COLUMNS
 from pricing.quote.control_totals import ControlTotals, measure_control_totals
 from pricing.quote.exhibit import Exhibit, renewal_exhibit

@@ -2,8 +2,8 @@ from types import SimpleNamespace
 
 import pandas as pd
 
-from pricing.drivers.centring import price_drivers
 from pricing.drivers.explain_book import Explained
+from pricing.quote.centring import price_drivers
 
 
 def test_a_lone_due_group_is_set_against_the_whole_book_and_a_new_one_starts_from_the_same_average():
