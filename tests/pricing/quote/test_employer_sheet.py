@@ -51,7 +51,7 @@ def test_a_tiny_plans_rate_and_the_cap_stay_off_the_sheet_and_the_book_shows_wha
 ):
     quotes = renamed(stored_quotes(priced_book.parent / "work"), ["two", "capped", "few"])
     quotes.groups["priced_members"] = [42, 40, 3]
-    settings = PremiumSettings(rates=tmp_path / "rates.csv", max_increase=0.1)
+    settings = PremiumSettings(rates=str(tmp_path / "rates.csv"), max_increase=0.1)
     cells = pd.DataFrame(
         {
             "group_id": ["two", "two", "capped", "few"],
@@ -59,7 +59,10 @@ def test_a_tiny_plans_rate_and_the_cap_stay_off_the_sheet_and_the_book_shows_wha
             "members": [40, 2, 40, 3],
             "paid_pmpm": [525.0, 4321.0, 600.0, 500.0],
         }
-    ).eval("allowed_pmpm = paid_pmpm\npharmacy_pmpm = 0.0\nsubscribers = members\nrenewal_plan = plan")
+    )
+    cells = cells.assign(
+        allowed_pmpm=cells.paid_pmpm, pharmacy_pmpm=0.0, subscribers=cells.members, renewal_plan=cells.plan
+    )
     rates = cells[["group_id", "plan", "renewal_plan"]].assign(
         tier="employee", contracts=cells.members, current_rate=[500.0, 4000.0, 500.0, 500.0]
     )

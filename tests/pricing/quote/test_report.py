@@ -88,7 +88,7 @@ def test_every_groups_page_equals_the_files_and_names_no_member(browser, folder)
             )
             decision, exhibit = (
                 page.inner_text(".decision"),
-                own["exhibit"].iloc[0].drop(["group_id", "status", "annual_unrated"]).dropna(),
+                own["exhibit"].iloc[0].drop(["group_id", "status", "do_not_quote", "annual_unrated"]).dropna(),
             )
             if abs(group.final_dollars) > 0:
                 assert f"{abs(group.final_change):.2%} on the" in decision
