@@ -135,6 +135,8 @@ def _with_premiums(priced: Premiums, valuer: _Valuer, request: PremiumRequest) -
     if settings.rates:
         rates = request.tables.rates[request.tables.rates.group_id.isin(groups.index)]
         cells = with_increase(cells, rates, settings.max_increase)
+        # A new group is not expected to have current rates.
+        cells["note"] = cells.note.mask(cells.group_id.map(groups.new) & cells.current_monthly.isna(), "")
         tiers = tier_rates(cells, rates)
         notes += _rate_notes(cells, rates)
     if not (settings.admin_pmpm or settings.loading):
