@@ -4,7 +4,16 @@ import numpy as np
 import pandas as pd
 
 from features.matrix.stored import Matrices
-from pricing.drivers.amounts import BASE_RATE, BENEFIT, BOOK_AVERAGE, JOINERS, OWN_EXPERIENCE, SHORT_HISTORY, settled
+from pricing.drivers.amounts import (
+    BASE_RATE,
+    BENEFIT,
+    BOOK_AVERAGE,
+    JOINERS,
+    OWN_EXPERIENCE,
+    SHORT_HISTORY,
+    SMALLER,
+    settled,
+)
 from pricing.drivers.explain_book import Explained
 from pricing.model_price import Groups, published_prices
 from training import PricingModel
@@ -44,7 +53,8 @@ def price_drivers(
         average = float(np.average(parts[BASE_RATE], weights=priced.priced_members))
     if BASE_RATE in parts:
         parts[MANUAL_BASE] = (parts.pop(BASE_RATE) - average).where(new, 0.0)
-    parts[BOOK_AVERAGE] = average
+    # In whole cents, so that rounding leaves it the same in every group.
+    parts[BOOK_AVERAGE], parts[SMALLER] = round(average, 2), average - round(average, 2)
     rows.append(parts.rename_axis(index="group_id", columns="driver").stack().rename("pmpm").reset_index())
     return settled(pd.concat(rows).replace({"driver": _IN_PLAIN_WORDS}), priced.predicted_pmpm)
 

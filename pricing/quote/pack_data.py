@@ -67,12 +67,18 @@ def _groups(quotes: Quotes, premiums: Premiums) -> dict[str, list[Any]]:
         for each in COLUMNS
         if each.in_pack
     }
+    # Only the published recipe prices a group from its members and measures no drift.
+    untrended = groups.predicted_pmpm.notna() & ~groups.new & groups.drift.isna()
     totals = premiums.groups.set_index("group_id").reindex(groups.group_id) if len(premiums.groups) else groups[[]]
     return (
         columns
         | _columns(actions_table(groups), _ACTIONS)
         | _columns(totals, _PREMIUM)
-        | {"segment": list(segments_of(groups)), "may_be_small": _cells(may_be_small(groups))}
+        | {
+            "segment": list(segments_of(groups)),
+            "may_be_small": _cells(may_be_small(groups)),
+            "untrended": _cells(untrended),
+        }
     )
 
 

@@ -63,8 +63,13 @@ const Decision = (() => {
   const doubts = (group) =>
     group.annual_current === null ? "" : rowsOf("plans", group).filter((plan) => plan.note).map((plan) => `${plan.plan}: ${plan.note}`).join(" ");
 
-  const funding = (group) =>
-    group.may_be_small ? "The group's funding is not given, and it may be small. If it is insured it must be community rated, and this price may not be used." : "";
+  // What to check before quoting, as pairs of a heading and words.
+  const checks = (group) =>
+    Object.entries({
+      "Check the funding": group.may_be_small && "It is not given, and the group may be small. If it is insured it must be community rated, and this price may not be used.",
+      "Check the rates": doubts(group),
+      "No trend": group.untrended && "The published recipe prices at the training year's cost, so expect this to be low.",
+    }).filter(([, words]) => words);
 
   const pooled = (group) => {
     const [count, excess, claims] = ["pooled_claimants", "pooled_excess", "experience_claims"].map((key) => exhibited(key, group));
@@ -79,8 +84,7 @@ const Decision = (() => {
   };
 
   const draw = (group) => {
-    const checks = Object.entries({ "Check the funding": funding(group), "Check the rates": doubts(group) }).filter(([, words]) => words);
-    const points = [override(group), premium(group), pooled(group), ...checks].filter(Boolean);
+    const points = [override(group), premium(group), pooled(group), ...checks(group)].filter(Boolean);
     const figures = {
       [`Predicted PMPM, ${data.costBasis}`]: dollars(group.quoted_pmpm, 2),
       "80% range": group.quoted_pmpm === null || group.low_pmpm === null ? "-" : `${dollars(group.low_pmpm)} to ${dollars(group.high_pmpm)}`,
@@ -100,5 +104,5 @@ const Decision = (() => {
       group.quoted_pmpm === null ? [] : cards(figures),
     ];
   };
-  return { action, apart, doubts, funding, draw };
+  return { action, apart, checks, draw };
 })();

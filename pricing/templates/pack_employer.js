@@ -24,9 +24,8 @@ const Employer = (() => {
     const words = [
       "Print this sheet, or save it as a PDF, and send only that. Never send the pack file: it holds every group's claims.",
       hasTinyPlan(group) ? `Rates by plan are left off, because a plan has under ${2 * data.least} members and its rate would point to them.` : "",
-      Decision.funding(group),
       Decision.apart(group),
-      Decision.doubts(group) ? `Check the current rates first. ${Decision.doubts(group)}` : "",
+      ...Decision.checks(group).map((check) => check.join(". ")),
     ];
     return html("p", { class: "banner screen-only" }, words.join(" "));
   };
@@ -73,7 +72,7 @@ const Employer = (() => {
       ["Expected care", group.status === "new"
         ? "We start from the usual cost of care for people of the ages that you cover, in your area and industry."
         : "We forecast the cost of care for the people you cover, from your group's past use of care as a whole and that of other groups. The forecast replaces the one behind your current rates."],
-      trends.length && ["The cost of care", `Across the groups that we cover, we expect a yearly change of ${trends.map(([name, trend]) => `${change(trend)} for ${CARE[name]}`).join(" and ")}.`],
+      trends.length && !group.untrended && ["The cost of care", `Across the groups that we cover, we expect a yearly change of ${trends.map(([name, trend]) => `${change(trend)} for ${CARE[name]}`).join(" and ")}.`],
       census !== null && Math.abs(census - 1) >= 0.005 && group.size >= 2 * data.least &&
         ["Who is covered", `Changes in the age and makeup of your group ${census > 1 ? "raise" : "lower"} the expected cost.`],
       ["Your plans", `The premium covers the plan's share of that cost, and the cost of providing the plan.${moving ? " These rates include your change of plan." : ""}`],

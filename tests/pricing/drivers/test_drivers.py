@@ -104,7 +104,7 @@ def test_the_jobs_drivers_add_up_and_name_no_condition_that_few_members_have(pri
         .equals((100 * groups.predicted_pmpm).round().rename("pmpm"))
     )
     assert set(drivers.index[drivers.driver == "Book average"]) == set(groups.index)
-    assert drivers.pmpm[drivers.driver == "Book average"].max() - drivers.pmpm.iloc[0] < 0.011
+    assert drivers.pmpm[drivers.driver == "Book average"].nunique() == 1
     assert drivers.pmpm[drivers.driver != "All smaller drivers"].abs().min() >= 0.5
     assert not drivers.driver.str.contains(r"LOINC|NDC|\d{4}").any()
 

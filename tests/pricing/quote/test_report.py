@@ -140,11 +140,12 @@ def test_a_model_with_no_skill_says_do_not_quote_everywhere(browser, quotes, tmp
         assert page.inner_text(".decision strong") == "Do not quote"
 
 
-def test_a_group_that_may_be_small_and_insured_says_so(browser, quotes, tmp_path):
+def test_a_group_that_may_be_small_and_insured_or_whose_price_has_no_trend_says_so(browser, quotes, tmp_path):
     quotes = renamed(quotes, ["small", "large"])
-    groups = quotes.groups.assign(funding="", fewest_employees=[20, 500])
+    groups = quotes.groups.assign(funding="", fewest_employees=[20, 500], drift=[1.0, None])
     with watched(browser, written(tmp_path, replace(quotes, groups=groups))) as page:
-        assert ["community rated" in show(page, "group", name) for name in groups.group_id] == [True, False]
+        sheets = [show(page, "group", name) for name in groups.group_id]
+    assert [("community rated" in each, "No trend" in each) for each in sheets] == [(True, False), (False, True)]
 
 
 def test_names_stay_text_in_the_page_the_workbook_and_the_csv(browser, quotes, tmp_path):
