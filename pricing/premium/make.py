@@ -16,7 +16,7 @@ from pricing.premium.costs import ProjectedCosts, project_costs
 from pricing.premium.enrolment import Enrolment, scan_enrolment
 from pricing.premium.member_plans import MemberPlans, member_plans
 from pricing.premium.pharmacy import pharmacy_shares
-from pricing.premium.rates import CELL, by_group, tier_rates, to_cents, with_increase, with_premium
+from pricing.premium.rates import CELL, by_group, noted_if_thin, tier_rates, to_cents, with_increase, with_premium
 from pricing.premium.request import PremiumRequest
 from pricing.premium.results import Premiums
 from pricing.premium.settings import PremiumSettings
@@ -139,6 +139,7 @@ def _with_premiums(priced: Premiums, valuer: _Valuer, request: PremiumRequest) -
         cells["note"] = cells.note.mask(cells.group_id.map(groups.new) & cells.current_monthly.isna(), "")
         tiers = tier_rates(cells, rates)
         notes += _rate_notes(cells, rates)
+        cells["note"] = noted_if_thin(cells)
     if not (settings.admin_pmpm or settings.loading):
         notes.append("The premiums are claims alone, since premium.admin_pmpm, commission, tax and margin are all 0.")
     totals = by_group(cells, settings)

@@ -13,6 +13,7 @@ _AVERAGED = ["allowed_pmpm", "paid_pmpm", "pharmacy_pmpm", "rebates_pmpm", "admi
 # Contracts and subscribers are counted on different days, so they may differ by this share, or by this many.
 _CONTRACTS_APART, _FEW_CONTRACTS = 0.1, 2
 _PLAUSIBLE_RATES = (0.25, 4)
+_THIN_PLAN = 100
 
 Dollars = TypeVar("Dollars", pd.Series, pd.DataFrame)
 
@@ -85,6 +86,13 @@ def _doubts(cells: pd.DataFrame) -> list[str]:
             doubt = "The rates are far from the premium. Check that they are for one contract and one month."
         doubts.append(doubt)
     return doubts
+
+
+def noted_if_thin(cells: pd.DataFrame) -> pd.Series:
+    """Add to the note of each small plan that stands beside others, since one sick member can set its increase."""
+    thin = (cells.members < _THIN_PLAN) & cells.group_id.duplicated(keep=False) & cells.required_increase.notna()
+    advice = " Its increase rests on few members. Consider giving every plan the group's increase."
+    return cells.note.mask(thin, (cells.note + advice).str.strip())
 
 
 def tier_rates(cells: pd.DataFrame, rates: pd.DataFrame) -> pd.DataFrame:

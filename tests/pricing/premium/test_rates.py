@@ -14,7 +14,7 @@ from jobs.config import load_config
 from pricing.premium.claimants import claimant_totals, large_claimants
 from pricing.premium.enrolment import BENEFIT_FIELDS, enrolment_of, in_order
 from pricing.premium.member_plans import member_plans, require_allowed_for_plans
-from pricing.premium.rates import by_group, tier_rates, with_increase, with_premium
+from pricing.premium.rates import by_group, noted_if_thin, tier_rates, with_increase, with_premium
 from pricing.premium.settings import PremiumSettings
 from pricing.premium.tables import read_premium_tables
 from pricing.premium.terms import Plan
@@ -69,6 +69,8 @@ def test_a_renewal_worked_by_hand(tmp_path):
     # 8 x 490 / 4,659.36, and 28 x 380 / 12,650.
     assert cells.loss_ratio.round(4).tolist() == [0.8413, 0.8411]
     assert cells.note.tolist() == ["", ""]
+    assert noted_if_thin(cells).str.contains("rests on few members").all()
+    assert noted_if_thin(cells[:1]).tolist() == [""]
     assert tier_rates(cells, tables.rates)[["tier", "required_rate", "renewal_rate"]].values.tolist() == [
         ["employee_spouse", 1164.84, 1164.84],
         ["employee", 528.67, 517.5],
