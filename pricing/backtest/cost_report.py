@@ -38,7 +38,8 @@ def cost_sections(metrics: dict[str, Any]) -> list[Section]:
         Section(
             "Large claims",
             "The same people's claimants, and their cost over each amount. Chance alone moves an actual figure by "
-            "about the amount after ±, and by twice that one time in twenty.",
+            "about the amount after ±, and by twice that one time in twenty. An amount that 1 to 10 people passed is "
+            "left out.",
             tail_table(check["tail"]),
         ),
     ]

@@ -53,6 +53,9 @@ def check_distribution(costs: CostDistribution, people: pd.DataFrame, months: in
     ]
     tail = []
     for threshold in THRESHOLDS:
+        # The check goes to MLflow, and the excess of a few claimants comes close to telling what each one cost.
+        if 0 < (claims > threshold).sum() < _LEAST_PEOPLE:
+            continue
         chance, excess = over(threshold)
         squares = unit**2 * costs.mixture.squared_excess(level, people.exposure.to_numpy(), threshold / unit)
         tail.append(

@@ -149,13 +149,13 @@ def _balanced(
     return replace(model, scale=float(scale), charge=float(flat)), raw * scale + flat + added
 
 
-def folds_of(groups: pd.Series, train: Mask, seed: int) -> np.ndarray:
+def folds_of(groups: pd.Series, train: Mask, seed: int, folds: int = FOLDS) -> np.ndarray:
     """Assign each row to a fold, or -1 if its group is not trained on.
 
     Whole groups are dealt out by size, so that the folds are even.
     """
     sizes = groups[train].value_counts().sort_index().sample(frac=1, random_state=seed).sort_values(kind="stable")
-    return groups.map(pd.Series(np.arange(len(sizes)) % FOLDS, sizes.index)).fillna(-1).to_numpy(int)
+    return groups.map(pd.Series(np.arange(len(sizes)) % folds, sizes.index)).fillna(-1).to_numpy(int)
 
 
 def _test_error(

@@ -1,5 +1,7 @@
 """The published recipe: a member model on squared error, then a group model on absolute error."""
 
+from math import ceil
+
 import numpy as np
 import pandas as pd
 
@@ -21,6 +23,8 @@ from training.settings import TrainSettings
 # The paper gives no settings. Cost is mostly noise, so the trees are small and the leaves large.
 _MEMBER = {"objective": "l2", "learning_rate": 0.03, "num_leaves": 15, "feature_fraction": 0.5}
 _GROUP = {"objective": "l1", "learning_rate": 0.05, "num_leaves": 7, "min_data_in_bin": 1}
+# The out-of-fold boosters only show how cost spreads, so they are few and take long steps.
+_FOLDS, _FOLD_LEARNING_RATE = 3, 0.15
 
 
 def fit_member_model(values: Streamed, rows: pd.DataFrame, settings: TrainSettings, trainer: Trainer) -> Boosted:
@@ -72,10 +76,13 @@ def _held_out(
     rows, booster = matrix.rows, member.booster
     train, test = (((rows.split == split) & rows.renewed).to_numpy() for split in MIN_GROUPS)
     values = matrix.values.only(np.flatnonzero(booster.feature_importance()).tolist() or [0])
-    fold = folds_of(rows.group_id, train, settings.seed)
-    specs = [FitSpec(member.parameters, fold[train] != number) for number in range(fold.max() + 1)]
+    fold = folds_of(rows.group_id, train, settings.seed, _FOLDS)
+    rate = member.parameters["learning_rate"]
+    haste = max(_FOLD_LEARNING_RATE / rate, 1)
+    parameters, rounds = member.parameters | {"learning_rate": rate * haste}, ceil(booster.current_iteration() / haste)
+    specs = [FitSpec(parameters, fold[train] != number) for number in range(fold.max() + 1)]
     labelled = Labelled(values, rows.target_pmpm.to_numpy(), np.ones(len(rows)))
     with step("Predict the training members out of fold"):
-        plan = FitPlan(labelled.rows(train), labelled.rows(test), specs, booster.current_iteration(), stops_early=False)
+        plan = FitPlan(labelled.rows(train), labelled.rows(test), specs, rounds, stops_early=False)
         each = trainer.predict([fit.booster for fit in trainer.fit(plan)], values)
     return np.where(fold >= 0, each[fold, np.arange(len(fold))], predicted)
