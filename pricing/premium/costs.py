@@ -14,9 +14,9 @@ from pricing.premium.stop_loss import Totals, level_doubt
 from pricing.premium.terms import Plan
 from runtime.arrays import Floats, Ints
 from training.components.cost_distribution import (
+    BY_AGE,
     JOINER,
     LEVELS,
-    NEWCOMER,
     WHOLE_PERIOD,
     CostDistribution,
     claims_part,
@@ -193,8 +193,9 @@ def project_costs(
     growth = of_group("member_scale", np.nan) * of_group("drift", 1)
     predicted = enrolled.predicted_pmpm.to_numpy(float) / np.nan_to_num(growth, nan=1)[group]
     kind = np.interp(distribution.level_of(predicted), LEVELS, np.arange(len(LEVELS)))
-    by_age = np.array(distribution.by_age)[decade_of(enrolled.age.to_numpy(float, na_value=np.nan))]
-    predicted = np.maximum(np.where(np.isnan(predicted), by_age, predicted), 1e-6)
+    age, unscored = enrolled.age.to_numpy(float, na_value=np.nan), np.isnan(predicted)
+    kind = np.where(unscored, BY_AGE + decade_of(age), kind)
+    predicted = np.maximum(np.where(unscored, distribution.pmpm_at(age), predicted), 1e-6)
 
     share = of_group("joiner_share", distribution.joiner_share)
     joiner = distribution.joiner_pmpm * levels_of(segments_of(groups), distribution.segment_joiners)
@@ -209,7 +210,7 @@ def project_costs(
         groups.reindex(columns=["group_id", "predicted_pmpm", "low_pmpm", "high_pmpm"]),
         both,
         months * np.append(1 - share[group], share[group]),
-        People(np.append(np.nan_to_num(kind, nan=NEWCOMER), np.full(len(group), JOINER)), claims),
+        People(np.append(kind, np.full(len(group), JOINER)), claims),
         pmpm - claims,
         enrolled.subscriber.astype("boolean").to_numpy(float, na_value=np.nan),
         float(np.nanmedian(growth)) if np.isfinite(growth).any() else 1.0,

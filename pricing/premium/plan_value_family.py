@@ -7,7 +7,7 @@ from scipy.stats import poisson, qmc
 from pricing.premium.plan_value import copays, member_pays
 from pricing.premium.terms import Plan
 from runtime.arrays import Floats
-from training.components.cost_distribution import NEWCOMER, RATIOS, WHOLE_PERIOD, CostDistribution
+from training.components.cost_distribution import ANYONE, RATIOS, WHOLE_PERIOD, CostDistribution
 from training.components.service_mix import KINDS_OF_PEOPLE
 
 # Assumed: the dependants of a subscriber who has any, and of any subscriber where the records name none.
@@ -47,7 +47,7 @@ def _families_pay(plan: Plan, costs: CostDistribution, months: int, inflation: f
 
     The families are a fixed, evenly spread sample of people of unknown health.
     """
-    years = costs.years(min(months, 12), WHOLE_PERIOD)[NEWCOMER]
+    years = costs.years(min(months, 12), WHOLE_PERIOD)[ANYONE]
     points = qmc.Sobol(2 * _LARGEST, seed=0).random(_FAMILIES).T
     cost = np.searchsorted(np.cumsum(years) / years.sum(), points[:_LARGEST])
     kind = (points[_LARGEST:] * KINDS_OF_PEOPLE).astype(int)

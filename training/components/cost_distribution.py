@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from runtime.arrays import Floats
+from runtime.arrays import Floats, Ints
 from training.components.cost_mixture import KNOTS, Mixture, fit_mixture
 from training.components.segment_levels import segment_levels
 from training.components.service_mix import ServiceMix
@@ -15,12 +15,15 @@ STEP = 0.05
 RATIOS = np.append(0, np.exp(STEP * np.arange(-140, 181)))
 """The multiples of their mean that a person's cost may be: nothing, and from a thousandth to eight thousand times."""
 LEVELS = np.linspace(KNOTS[0], KNOTS[-1], 43)
-NEWCOMER, JOINER = len(LEVELS), len(LEVELS) + 1
-"""After a kind of person for each of the levels, a member of a new group, and someone who is yet to join."""
+_DECADES = 9
+BY_AGE, ANYONE, JOINER = len(LEVELS), len(LEVELS) + _DECADES, len(LEVELS) + _DECADES + 1
+"""The kinds of people are: a member at each level, a member of unknown health in each decade of age and at any age,
+and someone who is yet to join."""
 
 _MOST_CAPITATED = 0.9
 _PART_YEARS = (0.17, 0.34, 0.5, 0.67, 0.84, 0.99)
-_DECADES, _PEOPLE_OF_USUAL_AGE = 9, 50
+# Each decade of age has this many of the whole book's people added to it, so that none is empty.
+_PEOPLE_OF_ANY_AGE = 50
 _CATEGORIES = ["projection_medical", "projection_pharmacy", "projection_capitation"]
 
 
@@ -52,8 +55,8 @@ class CostDistribution:
     joiner_share: float
     joiner_pmpm: float
     segment_joiners: dict[str, float]
-    by_age: list[float]
-    """The mean prediction in each decade of age, for members who have none."""
+    levels_by_age: list[list[float]]
+    """The share of members at each level, in each decade of age and then at any age."""
     capitation_share: float
     services: ServiceMix | None
 
@@ -66,13 +69,16 @@ class CostDistribution:
         The columns are the `RATIOS`, of cost in a plan year to twelve times the person's mean PMPM, so the mean of
         every row is exactly 1/12. `stays` replaces the usual lengths of cover.
         """
-        own, joining = stays or self.members, stays or self.joiners
-        return np.vstack(
-            [
-                self._years(np.append(LEVELS, np.nan), _plan_years(own, months, joining=False)),
-                self._years(np.array([np.nan]), _plan_years(joining, months, joining=True)),
-            ]
-        )
+        known = self._years(LEVELS, _plan_years(stays or self.members, months, joining=False))
+        joiner = self._years(np.array([np.nan]), _plan_years(stays or self.joiners, months, joining=True))
+        years = np.vstack([known, *(_blended(known, np.array(each)) for each in self.levels_by_age), joiner])
+        # The grid's ends cut off a trace of the mean.
+        years[:, 1:] /= 12 * (years @ RATIOS)[:, None]
+        return years
+
+    def pmpm_at(self, age: Floats) -> Floats:
+        """Give the mean prediction of members of each age."""
+        return self.book_pmpm * (np.array(self.levels_by_age) @ np.exp(LEVELS))[decade_of(age)]
 
     def mean_ratio(self, level: Floats, months: int, stays: Stays) -> Floats:
         """Give the mixture's own mean over the usual lengths of cover, by which it is divided to average 1."""
@@ -85,9 +91,18 @@ class CostDistribution:
         mean, years = self._mean_ratio(level, pieces), np.zeros((len(level), len(RATIOS)))
         for length, count in pieces:
             years += count * self.mixture.on_grid(level, length, mean[:, None] * RATIOS * 12 / length)
-        # The grid's end cuts off a trace of the mean.
-        years[:, 1:] /= 12 * (years @ RATIOS)[:, None]
         return years
+
+
+def _blended(known: Floats, shares: Floats) -> Floats:
+    """Give the plan years of someone who is at each level with these chances, as ratios to the mean over them."""
+    shift = (LEVELS - np.log(shares @ np.exp(LEVELS))) / STEP
+    onward = (np.expm1(STEP * (shift % 1)) / np.expm1(STEP))[:, None]
+    place, some = np.floor(shift).astype(int)[:, None] + np.arange(1, len(RATIOS)), shares[:, None] * known[:, 1:]
+    years = np.zeros(len(RATIOS))
+    np.add.at(years, np.clip([place, place + 1], 1, len(RATIOS) - 1), [some * (1 - onward), some * onward])
+    years[0] = shares @ known[:, 0]
+    return years
 
 
 def _plan_years(stays: Stays, months: int, *, joining: bool) -> list[tuple[float, float]]:
@@ -158,8 +173,6 @@ def fit_distribution(people: pd.DataFrame, months: int, services: ServiceMix | N
     least = people.assign(predicted_pmpm=people.predicted_pmpm.clip(lower=np.exp(KNOTS[0]) * book_pmpm))
     expected = expected_claims(least, joiner_pmpm or book_pmpm, segments)
     level = _level(people.predicted_pmpm.to_numpy(), book_pmpm)
-    ages = members.predicted_pmpm.groupby(decade_of(members.age.to_numpy())).agg(["sum", "size"])
-    ages = ages.reindex(range(_DECADES), fill_value=0)
     return CostDistribution(
         fit_mixture(level, people.exposure.to_numpy(), people.claims.to_numpy() / expected),
         book_pmpm,
@@ -168,15 +181,24 @@ def fit_distribution(people: pd.DataFrame, months: int, services: ServiceMix | N
         float(joiners.months.sum() / people.months.sum()),
         joiner_pmpm,
         segments,
-        ((ages["sum"] + _PEOPLE_OF_USUAL_AGE * book_pmpm) / (ages["size"] + _PEOPLE_OF_USUAL_AGE)).tolist(),
+        _levels_by_age(level[~joined], members.age.to_numpy(float)),
         float(np.clip(people.capitation.sum() / max(people.cost.sum(), 0.01), 0, 1)),
         services,
     )
 
 
-def decade_of(age: Floats) -> np.ndarray:
-    """Give each age's place in `by_age`. An unknown age is taken as the thirties."""
-    return np.clip(np.nan_to_num(age, nan=35) // 10, 0, _DECADES - 1).astype(int)
+def decade_of(age: Floats) -> Ints:
+    """Give each age's row of `levels_by_age`, which is the last for an unknown age."""
+    return np.nan_to_num(np.clip(np.floor(age / 10), 0, _DECADES - 1), nan=_DECADES).astype(int)
+
+
+def _levels_by_age(level: Floats, age: Floats) -> list[list[float]]:
+    counts = np.zeros((_DECADES + 1, len(LEVELS)))
+    np.add.at(counts, (decade_of(age), np.rint(np.interp(level, LEVELS, np.arange(len(LEVELS)))).astype(int)), 1)
+    counts[-1] = counts.sum(axis=0) / len(level)
+    counts[:-1] += _PEOPLE_OF_ANY_AGE * counts[-1]
+    shares: list[list[float]] = (counts / counts.sum(axis=1, keepdims=True)).round(7).tolist()
+    return shares
 
 
 def _stays(covered: pd.Series, months: int) -> Stays:
