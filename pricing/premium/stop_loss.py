@@ -40,7 +40,7 @@ class Totals:
         """Sort people into cells. A group's dearest has one alone, since a cost that is known adds little risk."""
         joiner = people.kind == JOINER
         rank = pd.Series(people.pmpm).groupby([group, plan, joiner]).rank(method="first", ascending=False).to_numpy()
-        band = np.where(joiner, 0, 1 + np.log(rank + 0.5) // np.log(3)).astype(np.int64)
+        band = np.where(joiner, 0, 1 + np.ceil(np.log(rank - 0.5) / np.log(3))).astype(np.int64)
         cell, cells = pd.factorize((group * (plan.max() + 1) + plan) * (band.max() + 1) + band, sort=True)
         cell_group, cell_plan = np.divmod(cells // (band.max() + 1), plan.max() + 1)
         # Each person is taken to the nearest point of a grid of kinds and means, and the totals are put right later.

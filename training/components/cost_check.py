@@ -29,8 +29,7 @@ def check_distribution(costs: CostDistribution, people: pd.DataFrame, months: in
         return None
     level, claims = costs.level_of(people.predicted_pmpm.to_numpy()), people.claims.to_numpy()
     mean = expected_claims(people, costs.joiner_pmpm, costs.segment_joiners)
-    own, joining = (costs.mean_ratio(level, months, stays) for stays in (costs.members, costs.joiners))
-    unit = np.maximum(mean / np.where(np.isnan(level), joining, own), 1e-9)
+    unit = np.maximum(mean / costs.mean_ratio(level, months), 1e-9)
 
     def over(dollars: Floats | float) -> tuple[Floats, Floats]:
         chance, excess = costs.mixture.over(level, people.exposure.to_numpy(), (dollars / unit)[:, None])

@@ -80,9 +80,11 @@ class CostDistribution:
         """Give the mean prediction of members of each age."""
         return self.book_pmpm * (np.array(self.levels_by_age) @ np.exp(LEVELS))[decade_of(age)]
 
-    def mean_ratio(self, level: Floats, months: int, stays: Stays) -> Floats:
+    def mean_ratio(self, level: Floats, months: int) -> Floats:
         """Give the mixture's own mean over the usual lengths of cover, by which it is divided to average 1."""
-        return self._mean_ratio(level, _plan_years(stays, months, joining=False))
+        known = self._mean_ratio(LEVELS, _plan_years(self.members, months, joining=False))
+        joiner = self._mean_ratio(np.array([np.nan]), _plan_years(self.joiners, months, joining=True))
+        return np.where(np.isnan(level), joiner, np.interp(level, LEVELS, known))
 
     def _mean_ratio(self, level: Floats, pieces: list[tuple[float, float]]) -> Floats:
         return np.sum([count * length * self.mixture.mean(level, length) for length, count in pieces], axis=0)
