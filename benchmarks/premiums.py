@@ -32,7 +32,7 @@ from training.components.cost_check import check_distribution
 from training.components.cost_distribution import CostDistribution
 from training.registry import load_registered
 
-_YEAR, _RUN_OUT_TO, _MONTHS_TO_THEN = 2025, date(2026, 8, 31), 20
+_YEAR, _RUN_OUT_TO, _MONTHS_TO_THEN = 2025, date(2027, 12, 31), 36
 _DEDUCTIBLES, _AGGREGATE = (25_000, 50_000, 100_000, 250_000), 1.25
 _DRUG_COPAY, _RESAMPLES = 15, 2000
 _PLAIN, _COPAYS, _GENERATOR = "Deductible, coinsurance and maximum", "With copays", "Copays, against the generator's"
@@ -80,10 +80,11 @@ def _later_lines(book: Book, truth: pd.DataFrame) -> pd.DataFrame:
     later = book.folder / "later"
     if not (later / "groups.csv").exists():
         shutil.rmtree(later, ignore_errors=True)
-        write_book(later, book.members, book.seed, as_of=_RUN_OUT_TO, months=_MONTHS_TO_THEN)
+        cut = {"served_to": date(_YEAR, 12, 31)}
+        write_book(later, book.members, book.seed, as_of=_RUN_OUT_TO, months=_MONTHS_TO_THEN, cut=cut)
     lines = year_of_lines(later, _YEAR)
     lines = lines[lines.group_id.isin(truth.index)]
-    if abs(lines.allowed.sum() / truth.actual_allowed.sum() - 1) > 0.002:
+    if abs(lines.allowed.sum() / truth.actual_allowed.sum() - 1) > 1e-4:
         raise SystemExit(f"{later} does not add up to the book's truth. Remove {book.folder}, and run again.")
     return lines
 
