@@ -174,6 +174,8 @@ def fit_distribution(people: pd.DataFrame, months: int, services: ServiceMix | N
     # Squared error can predict next to nothing, and a ratio to that would say nothing of the shape.
     least = people.assign(predicted_pmpm=people.predicted_pmpm.clip(lower=np.exp(KNOTS[0]) * book_pmpm))
     expected = expected_claims(least, joiner_pmpm or book_pmpm, segments)
+    # A level that is wrong for the whole book is the price's business, not the shape's.
+    expected *= people.claims.sum() / expected.sum() or 1
     level = _level(people.predicted_pmpm.to_numpy(), book_pmpm)
     return CostDistribution(
         fit_mixture(level, people.exposure.to_numpy(), people.claims.to_numpy() / expected),

@@ -32,7 +32,13 @@ _PRIOR = np.array(
 _LEEWAY = np.array([1.5, 1.0, 1.0, 1.0, 0.5, 1.0, 0.7, 0.5, 0.35, 0.3, 0.3, 0.25, 0.12])
 # A book's departures from the prior are alike at levels that are nearer than this.
 _REACH = 2.5
-_LEAST_SPREAD, _LEAST_MONTHS, _CELL, _ROUNDS = 0.1, 0.5, 0.2, 200
+# A person counts for this much more for each average year's cost that they had. With none, the parts would all be
+# spent on the many small years, and the tail would be whatever was left.
+_BY_DOLLARS = 0.1
+# The pull of the mean toward 1. Where a prediction is more than most years bear out, as with the flat charge for cost
+# above the cap, this puts the rest into rare, dear years. Scaling afterwards would spread it over the ordinary ones.
+_TO_MEAN = 3.0
+_LEAST_SPREAD, _LEAST_MONTHS, _CELL, _ROUNDS = 0.1, 0.5, 0.2, 400
 
 
 @dataclass(frozen=True)
@@ -74,9 +80,11 @@ class Mixture:
 
 
 def fit_mixture(level: Floats, months: Floats, ratio: Floats) -> Mixture:
-    """Find the most probable shape, given each person's actual over expected cost."""
+    """Find the shape that best fits the prior and each person's actual over expected cost."""
     cells = _cells(level, months, ratio)
     design, count = _design(cells.level.to_numpy(), cells.months.to_numpy()), cells.people.to_numpy()
+    log_ratio = cells.log_ratio.to_numpy()
+    size = (np.exp(cells.level.fillna(0)) * cells.months / 12).to_numpy()
     start, precision = _prior()
     # In these units the loss curves about equally in every direction, and the search ends many times sooner.
     information = (design.T * count) @ design / 10
@@ -87,10 +95,10 @@ def fit_mixture(level: Floats, months: Floats, ratio: Floats) -> Mixture:
 
     def loss(point: Floats) -> tuple[float, Floats]:
         away = departure(point)
-        likelihood, slopes = _likelihood(design @ (start + away), cells.log_ratio.to_numpy())
+        score, slopes = _score(design @ (start + away), log_ratio, size)
         pull = precision @ away / _LEEWAY**2
         gradient = pull - (design.T * count) @ slopes
-        return (away * pull).sum() / 2 - count @ likelihood, np.einsum("pij,ip->pj", units, gradient).ravel()
+        return (away * pull).sum() / 2 - count @ score, np.einsum("pij,ip->pj", units, gradient).ravel()
 
     best = minimize(loss, np.zeros(start.size), jac=True, method="L-BFGS-B", options={"maxiter": _ROUNDS, "ftol": 1e-8})
     return Mixture((start + departure(best.x)).round(6).tolist())
@@ -129,9 +137,26 @@ def _parameters(linear: Floats) -> tuple[Floats, Floats, Floats]:
     return log_softmax(linear[:, _WEIGHTS], axis=1), linear[:, _CENTRES], _LEAST_SPREAD + np.exp(linear[:, _SPREADS])
 
 
-def _likelihood(linear: Floats, log_ratio: Floats) -> tuple[Floats, Floats]:
+def _score(linear: Floats, log_ratio: Floats, size: Floats) -> tuple[Floats, Floats]:
+    """Score each cell's parameters, and give the slope in each. `size` is its expected cost over the book's."""
+    parameters = _parameters(linear)
+    (likelihood, slopes), (mean, mean_slopes) = _likelihood(*parameters, log_ratio), _mean(*parameters)
+    counts = 1 + _BY_DOLLARS * size * np.nan_to_num(np.exp(log_ratio))
+    # A likelihood that is weighted by the outcome is unbiased only once the expected weight is taken off.
+    charge = size * (_BY_DOLLARS * mean + _TO_MEAN * np.log(mean) ** 2 / 2)
+    rising = size * (_BY_DOLLARS + _TO_MEAN * np.log(mean) / mean)
+    return counts * likelihood - charge, counts[:, None] * slopes - rising[:, None] * mean_slopes
+
+
+def _mean(log_weight: Floats, centre: Floats, spread: Floats) -> tuple[Floats, Floats]:
+    parts = np.exp(log_weight[:, 1:] + centre + spread**2 / 2)
+    mean = parts.sum(axis=1)
+    by_weight = np.pad(parts, ((0, 0), (1, 0))) - mean[:, None] * np.exp(log_weight)
+    return mean, np.hstack([by_weight, parts, parts * spread * (spread - _LEAST_SPREAD)])
+
+
+def _likelihood(log_weight: Floats, centre: Floats, spread: Floats, log_ratio: Floats) -> tuple[Floats, Floats]:
     """Compute each cell's log likelihood, and its slope in each parameter. A `log_ratio` of NaN is no cost."""
-    log_weight, centre, spread = _parameters(linear)
     nothing = np.isnan(log_ratio)[:, None]
     score = (np.nan_to_num(log_ratio)[:, None] - centre) / spread
     density = np.hstack([np.where(nothing, 0, -np.inf), np.where(nothing, -np.inf, -(score**2) / 2 - np.log(spread))])
