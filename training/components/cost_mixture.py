@@ -134,7 +134,9 @@ def _prior() -> tuple[Floats, Floats]:
 
 
 def _parameters(linear: Floats) -> tuple[Floats, Floats, Floats]:
-    return log_softmax(linear[:, _WEIGHTS], axis=1), linear[:, _CENTRES], _LEAST_SPREAD + np.exp(linear[:, _SPREADS])
+    # No fit ends near these bounds, but a trial step far beyond them would overflow.
+    weights, centres = np.clip(linear[:, _WEIGHTS], -50, 50), np.clip(linear[:, _CENTRES], -50, 50)
+    return log_softmax(weights, axis=1), centres, _LEAST_SPREAD + np.exp(np.minimum(linear[:, _SPREADS], 2))
 
 
 def _score(linear: Floats, log_ratio: Floats, size: Floats) -> tuple[Floats, Floats]:
