@@ -57,8 +57,15 @@ def service_weights(names: list[str]) -> pd.DataFrame:
     return weights[weights.any(axis=1)]
 
 
-def fit_mix(values: sparse.csr_matrix, weights: pd.DataFrame, growth: float) -> ServiceMix | None:
-    """Describe the members' last year, from the columns that `weights` names. `growth` multiplies its prices."""
+def fit_mix(values: sparse.csr_matrix, weights: pd.DataFrame, growth: float, drugs_ahead: float) -> ServiceMix | None:
+    """Describe the members' last year, from the columns that `weights` names. `growth` multiplies its prices.
+
+    Drugs are paid sooner than other claims, so their share of a recent year is too high, by the factor `drugs_ahead`.
+    """
+    values = values.astype(np.float64)
+    # The count family stores ln(1 + days).
+    logged = weights[["fills", "visits", "established"]].any(axis=1).to_numpy()[values.indices]
+    values.data[logged] = np.expm1(values.data[logged])
     people = pd.DataFrame(values @ weights.to_numpy(), columns=weights.columns).clip(lower=0)
     people = people.assign(cost=people.total - people.capitation).query("cost >= 1")
     if len(people) < _LEAST_IN_BAND:
@@ -70,6 +77,7 @@ def fit_mix(values: sparse.csr_matrix, weights: pd.DataFrame, growth: float) -> 
     counted = {"office": people.office.any(), "drugs": people.fills.any() or not people.drugs.any()}
     # A drug that is too rare for the vocabulary was still filled.
     people["fills"] = np.maximum(people.fills, people.drugs > 0)
+    people[["drugs", "fills"]] /= drugs_ahead
     people["band"] = np.searchsorted(_edges(people.cost.to_numpy()), people.cost)
     people["by_drugs"] = _parts(people.drugs / people.cost, [people.band], _DRUG_PARTS)
     people["by_office"] = _parts(people.office / people.cost, [people.band, people.by_drugs], _OFFICE_PARTS)

@@ -30,8 +30,12 @@ def with_costs(fit: Fit, matrices: Matrices, matrix: StreamedMatrix, basis: Basi
         weights, services = service_weights(matrices.vocabulary["name"].to_pylist()), None
         if len(weights):
             sample = matrix.values.rows((matrix.rows.split != "evaluate").to_numpy()).at_most(SAMPLE_ROWS)
-            growth = basis.growth(groups, Span.experience(groups, periods), Span.projection(groups, periods))
-            services = fit_mix(trainer.gather(sample.only(weights.index.tolist())), weights, float(np.mean(growth)))
+            last_year = Span.experience(groups, periods)
+            growth = np.mean(basis.growth(groups, last_year, Span.projection(groups, periods)))
+            ahead = np.mean(basis.paid_share(groups, last_year, "pharmacy") / basis.paid_share(groups, last_year))
+            services = fit_mix(
+                trainer.gather(sample.only(weights.index.tolist())), weights, float(growth), max(float(ahead), 1)
+            )
         costs = fit_distribution(people[people.split != "evaluate"], months, services)
         check = check_distribution(costs, people[people.split == "evaluate"], months)
     return replace(fit, model=replace(fit.model, costs=costs), cost_check=check)

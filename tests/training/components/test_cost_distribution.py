@@ -8,8 +8,11 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
+from benchmarks.adjudicator import CAPITATION, DRUG, OFFICE, year_of_lines
 from features.matrix.stored import open_matrices
 from pricing.backtest.cost_report import cost_sections
+from pricing.premium.plan_value import copays
+from pricing.premium.terms import Plan
 from runtime.workspace import Workspace
 from training import PricingModel, TrainSettings
 from training.components.cost_check import check_distribution
@@ -140,29 +143,43 @@ def test_the_mix_has_each_services_share_and_trended_price():
         "cost/capitation/12m": 200,
         "cost/pharmacy/12m": 500,
         "cost/pharmacy/3m": 77,
-        "count/NDCPRODUCT/1/12m": 4,
-        "count/NDCPRODUCT/2/12m": 6,
-        "count/CPTSECTION/visit_office/12m": 2,
-        "count/CPT/99214/12m": 2,
+        "count/NDCPRODUCT/1/12m": np.log1p(4),
+        "count/NDCPRODUCT/2/12m": np.log1p(6),
+        "count/CPTSECTION/visit_office/12m": np.log1p(2),
+        "count/CPT/99214/12m": np.log1p(2),
         "price/office_visit/12m": 100,
     }
 
     def mix_of(features):
         weights = service_weights(list(features))
-        return fit_mix(sparse.csr_matrix([list(features.values())] * 200)[:, weights.index], weights, growth=1.1)
+        return fit_mix(
+            sparse.csr_matrix([list(features.values())] * 200)[:, weights.index], weights, 1.1, drugs_ahead=1.25
+        )
 
     mix = mix_of(member)
     assert mix.costs == [2200]
-    assert (mix.drugs.share, mix.drugs.price) == ([[0.25] * 8], [[55] * 8])
+    assert (mix.drugs.share, mix.drugs.price) == ([[0.2] * 8], [[55] * 8])
     assert (mix.office.share, mix.office.price) == ([[0.141] * 8], [[155.1] * 8])
     uncounted = mix_of({name: value for name, value in member.items() if name.startswith("cost")})
     assert uncounted.office is None and uncounted.drugs is None
 
 
+def stored_costs(conf):
+    return PricingModel.load(next((conf.parent / "work" / "mlflow").rglob("model.json")).parent).costs
+
+
+@pytest.mark.parametrize("kind", [OFFICE, DRUG])
+def test_the_stored_mix_gives_about_the_copays_of_the_dumps_own_lines(priced_book, kind):
+    lines = year_of_lines(priced_book.parent / "dump", 2023)
+    claims = lines[lines.kind != CAPITATION].groupby("person").allowed.sum().to_numpy()
+    plan = Plan("p", 0, 0, **{f"{kind}_copay": 25})
+    copaid = copays(plan, claims, stored_costs(priced_book).services, 1.0)[0].mean(axis=1).sum()
+    assert copaid == pytest.approx(lines.allowed[lines.kind == kind].clip(upper=25).sum(), rel=0.3)
+
+
 def test_training_stores_the_distribution_and_reports_its_check(priced_book):
     work = priced_book.parent / "work"
-    costs = PricingModel.load(next((work / "mlflow").rglob("model.json")).parent).costs
-    assert costs.services.office and costs.services.drugs and 0.05 < costs.joiner_share < 0.3
+    assert 0.05 < stored_costs(priced_book).joiner_share < 0.3
     check = json.loads((work / "backtest" / "metrics.json").read_text())["cost_distribution"]
     census = pd.read_parquet(work / "matrices" / "train_census")
     evaluate = pd.read_parquet(work / "matrices" / "train_groups.parquet").query("split == 'evaluate'").group_id
