@@ -134,15 +134,5 @@ def _backtest(evidence: Evidence) -> list[Section]:
     return [
         *comparison_sections("Back-test", note, metrics["out_of_time"] or metrics["held_out"], charts),
         Section("Results by age and sex", by_person, ratios_table({kind: ratios[kind] for kind in ("age", "sex")})),
-        *_cost_check(metrics),
+        *(cost_sections(metrics) or [Section("The spread of cost", "Not checked: too few members were held out.")]),
     ]
-
-
-def _cost_check(metrics: dict[str, Any]) -> list[Section]:
-    """Show the check of the distribution of cost, without the amounts that only a few people passed."""
-    if not (check := metrics.get("cost_distribution")):
-        return [Section("The spread of cost", "Not checked: there are too few members in the evaluate groups.")]
-    tail = [row for row in check["tail"] if not 0 < row["claimants"]["actual"] < FEWEST_MEMBERS]
-    *others, last = cost_sections({"cost_distribution": check | {"tail": tail}})
-    hidden = f" An amount that fewer than {FEWEST_MEMBERS} people passed is left out, and so is not tested here."
-    return [*others, replace(last, text=last.text + hidden * (len(tail) < len(check["tail"])))]

@@ -84,8 +84,6 @@ def test_what_speaks_against_the_model_comes_first_and_what_could_point_to_a_per
     metrics, report = (json.loads((work / name).read_text()) for name in ("backtest/metrics.json", "load/report.json"))
     metrics["skill"]["has_skill"] = False
     report["checks"][-1] |= {"name": "Ids are sound", "passed": False, "found": "M007", "message": "See M007."}
-    for row, claimants, excess in zip(metrics["cost_distribution"]["tail"], (11, 10), (123_456, 654_321), strict=False):
-        row["claimants"]["actual"], row["excess"]["actual"] = claimants, excess
     (model, matrices), method = trained, replace(METHOD, trend=TrendSettings(medical=0.123))
     # With no group due there is nothing to vary, and the page must say so.
     matrices = replace(matrices, manifest=matrices.manifest.model_copy(update={"rows": {"train": 1}}))
@@ -93,4 +91,3 @@ def test_what_speaks_against_the_model_comes_first_and_what_could_point_to_a_per
     first = [row[0] for row in page.sections[0].table.rows]
     assert first[0] == NO_SKILL and 'The load did not pass the check "Ids are sound".' in first
     assert "M007" not in repr(page) and "+12.3% (given)" in repr(page) and "Not computed. No group" in repr(page)
-    assert "$123,456" in repr(page) and "$654,321" not in repr(page)

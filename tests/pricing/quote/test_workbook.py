@@ -30,6 +30,8 @@ TITLES = {
     },
     "Rates": {"Required rate": "required_rate", "Renewal rate, after the cap": "renewal_rate"},
 }
+PLACES = {line.key: 6 for line in lines_of("allowed") if line.unit in ("factor", "share", "change")}
+PLACES |= dict.fromkeys(["required_increase", "capped_increase", "loss_ratio", "trend_months", "member_months"], 4)
 FILES = {"Exhibits": "exhibit.csv", "Premiums": "premiums.csv", "Rates": "renewal_rates.csv"}
 
 
@@ -76,7 +78,7 @@ def assert_equal_to_the_files(sheets, folder):
         expected = pd.read_csv(folder / FILES[name])
         assert sheets[name].Group.tolist() == expected.group_id.tolist()
         for title, key in titles.items():
-            places = 4 if key.endswith(("increase", "ratio", "months")) else 6 if expected[key].abs().max() < 5 else 2
+            places = PLACES.get(key, 2)
             wanted = pytest.approx(expected[key].tolist(), abs=0.501 / 10**places, nan_ok=True)
             assert sheets[name][title].tolist() == wanted, (name, title)
 
@@ -152,7 +154,9 @@ def test_more_trend_moves_every_rate_as_the_config_does(recalculated, requoted, 
         for key in keys:
             found = sheets[name].rename(columns=TITLES[name])[key]
             assert (after[key] / before[key]).min() > 1.02
-            assert found.tolist() == pytest.approx(after[key].tolist(), rel=5e-4, nan_ok=True), key
+            # Rates follow each plan's leverage, where the config values the plan again.
+            slack = 1e-3 if name == "Rates" else 2e-4
+            assert found.tolist() == pytest.approx(after[key].tolist(), rel=slack, nan_ok=True), key
 
 
 @pytest.mark.slow
