@@ -56,6 +56,7 @@ def assumption_sections(model: PricingModel, method: Method) -> list[Section]:
             for title, name in {"Known changes in fees": "fee_changes", "Months to leave out": "exclude_months"}.items()
         ),
         *_of_the_model(model),
+        ["Spread of a member's cost", "For plan values and stop-loss. See The spread of cost", _FITTED],
         ["Pooling level", f"${rating.pooling_level:,.0f} a member", "actuarial.pooling_level"],
     ]
     factors = {

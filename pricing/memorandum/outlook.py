@@ -89,10 +89,12 @@ def _cases(usual: _Case, matrices: Matrices, method: Method) -> Iterator[tuple[s
     model, basis, calibration = usual.model, usual.basis, usual.model.calibration
     yield "Annual trend is 1 point higher", replace(usual, trend=_a_point_higher(basis.overridden(usual.trend)))
     slower = {name: _slower(curves) for name, curves in basis.segments.items()}
-    yield (
-        f"{_MORE_UNPAID:.0%} more is still unpaid at every lag, with trend as it is",
-        replace(usual, basis=replace(basis, book=_slower(basis.book), segments=slower)),
-    )
+    # With no lags, or with matrices of format 1, a change of nothing would pass for a price that is safe from them.
+    if any(each.completion != basis.segments[name].completion for name, each in slower.items()):
+        yield (
+            f"{_MORE_UNPAID:.0%} more is still unpaid at every lag, with trend as it is",
+            replace(usual, basis=replace(basis, book=_slower(basis.book), segments=slower)),
+        )
     level = method.actuarial.pooling_level / 2
     pooled = with_settings(
         model, matrices, basis, method.actuarial.model_copy(update={"pooling_level": level}), method.given

@@ -94,6 +94,8 @@ def _read_first(model: PricingModel, evidence: Evidence, outlook: Outlook | str)
         found.append("The published recipe applies no trend or completion, so its prices run low. It gives no range.")
     if metrics["out_of_time"] is None:
         found.append("There is no out-of-time back-test, so nothing here tests trend, drift or the level of next year.")
+        if "test" in tested["splits"]:
+            found.append("The back-test includes the test groups, which helped to shape the model. That flatters it.")
     if abs(level := tested["forecasts"]["predicted"]["level"] or 0) >= _NOTABLE_LEVEL:
         found.append(
             f"On the back-test's {tested['groups']:,} groups, the prices added up to {1 + level:.1%} of actual cost, "
