@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 OFFICE, DRUG, OTHER, CAPITATION = "office", "drug", "other", "capitation"
-_OFFICE_VISITS = [str(code) for code in range(99202, 99216)]
+_OFFICE_VISITS = [str(code) for code in range(99201, 99216)]
 
 
 class Benefits(NamedTuple):

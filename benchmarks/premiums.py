@@ -236,7 +236,7 @@ def show(results: dict[str, Any]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.premiums", description=__doc__)
     parser.add_argument("--members", type=int, default=100_000)
-    parser.add_argument("--seeds", type=int, nargs="+", default=[101, 102, 103], help="development used 1 and 101")
+    parser.add_argument("--seeds", type=int, nargs="+", default=[101, 102, 103, 104], help="development never saw 104")
     parser.add_argument("--folder", type=Path, default=Path("bench"), help="for the books and premiums.json")
     parser.add_argument("--reuse", action="store_true", help="score the models and quotes that are in the folder")
     given = parser.parse_args()
