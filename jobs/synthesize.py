@@ -35,6 +35,7 @@ quote:
 premium:
   plans: plans.csv
   default_plan: PPO 1500
+  preventive_pmpm: 20
   rates: rates.csv
   rebates: 0.0
   admin_pmpm: 40

@@ -13,7 +13,7 @@ from features.cohorts.schedule import Schedule
 from features.timeline.record_batch import BASE_FIELDS, RecordBatchArrays
 from ldm import Records
 from ldm.codes.relationships import is_subscriber
-from runtime.arrays import Floats, Ints, flatten
+from runtime.arrays import Floats, Ints, flatten, is_valid
 from runtime.dates import add_months
 from runtime.spark.packed_tables import PackedTable, collect, tables_of
 
@@ -35,7 +35,8 @@ class Enrolment:
 
     members: pd.DataFrame
     """Those covered on the slice date or, in a new group, on the renewal date: `group_id`, `member_id`, `age`,
-    `subscriber`, `named_plan`, BENEFIT_FIELDS, `experience_cost` and `recent_cost`."""
+    `subscriber`, `named_plan`, BENEFIT_FIELDS, `experience_cost` and `recent_cost`. `allowed` and `paid` add up
+    the last year's claims that state both."""
     leavers: pd.DataFrame
     """Those who are no longer covered and cost more than the threshold: the same ids and costs."""
 
@@ -50,7 +51,7 @@ def scan_enrolment(
             found = enrolment_of(RecordBatchArrays(batch, cost_basis), schedule, new, threshold)
             yield from (PackedTable(kind, table) for kind, table in found.items())
 
-    fields = [*BASE_FIELDS, f"claims.{cost_basis}_amount", *(f"coverage.{name}" for name in _COVERAGE_FIELDS)]
+    fields = [*BASE_FIELDS, "claims.paid_amount", *(f"coverage.{name}" for name in _COVERAGE_FIELDS)]
     packed = collect(records.scan(spark, fields, work), "members", "leavers")
     return Enrolment(*(in_order(tables_of(packed, kind)) for kind in ("members", "leavers")))
 
@@ -91,8 +92,19 @@ def enrolment_of(
         "named_plan": spans.field("medical_plan_type"),
         **{name: spans.field(name).cast(pa.float64()) for name in BENEFIT_FIELDS},
     }
-    members = rows.take(covered)
+    members, sliced = rows.take(covered), days.slice[group[covered]]
+    details |= _allowed_and_paid(
+        history, Windows(segments.member[covered], add_months(sliced + 1, -12), sliced, sliced)
+    )
     return {
         "members": pa.table(dict(zip(members.column_names, members.columns, strict=True)) | details),
         "leavers": rows.take(left[rows["experience_cost"].to_numpy()[left] > threshold]),
+    }
+
+
+def _allowed_and_paid(history: RecordBatchArrays, windows: Windows) -> dict[str, Floats]:
+    stated = is_valid(history.claims.field("paid_amount")).astype(np.int32)
+    return {
+        basis: cents_by_kind(RecordBatchArrays(history.records, basis), windows, stated, 2)[:, 1] / 100
+        for basis in ("allowed", "paid")
     }

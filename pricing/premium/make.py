@@ -15,6 +15,7 @@ from pricing.premium.claimants import claimant_totals, large_claimants
 from pricing.premium.costs import ProjectedCosts, project_costs
 from pricing.premium.enrolment import Enrolment, scan_enrolment
 from pricing.premium.member_plans import MemberPlans, member_plans
+from pricing.premium.paid_check import paid_share_notes
 from pricing.premium.pharmacy import pharmacy_shares
 from pricing.premium.rates import CELL, by_group, noted_if_thin, tier_rates, to_cents, with_increase, with_premium
 from pricing.premium.request import PremiumRequest
@@ -74,6 +75,12 @@ def price_request(
     """Price the premiums and the stop-loss of some groups, each of which has a price and a `pharmacy_share`."""
     members, settings = enrolment.members, request.premium
     plans = member_plans(members, settings, request.tables, request.cost_basis) if settings else None
+    if settings and settings.preventive_pmpm:
+        # Like capitation, it has no cost sharing and no tail.
+        unshared = groups.capitation_share.fillna(distribution.capitation_share)
+        groups = groups.assign(
+            capitation_share=unshared + settings.preventive_pmpm / groups.predicted_pmpm.clip(lower=1)
+        )
     costs = project_costs(distribution, members.assign(plan=plans.current if plans else ""), groups, months)
     priced = Premiums(settings, request.stop_loss)
     if settings and plans:
@@ -140,6 +147,9 @@ def _with_premiums(priced: Premiums, valuer: _Valuer, request: PremiumRequest) -
         tiers = tier_rates(cells, rates)
         notes += _rate_notes(cells, rates)
         cells["note"] = noted_if_thin(cells)
+    if request.cost_basis == "allowed":
+        today = valuer.costs.by_plan(plans.terms, plans.current, 1.0, plans.named)
+        notes += paid_share_notes(valuer.members, today)
     if not (settings.admin_pmpm or settings.loading):
         notes.append("The premiums are claims alone, since premium.admin_pmpm, commission, tax and margin are all 0.")
     totals = by_group(cells, settings)

@@ -53,14 +53,16 @@ class Premiums:
 
 
 def summary_in_words(premiums: Premiums) -> str:
-    """Give the quoted book's premium and stop-loss in a sentence or two."""
+    """Give the premium and stop-loss of the groups that may be quoted, in a sentence or two."""
     groups, sentences = premiums.groups, []
+    if len(groups):
+        groups = groups[groups.group_id.isin(premiums.plans.group_id[~premiums.plans.do_not_quote])]
     if len(groups):
         sentences.append(f"Premium needed: ${groups.annual_premium.sum():,.0f} a year.")
     if len(groups) and (current := groups.annual_current.sum()):
         cap = f", and the cap gives up ${cost:,.0f}" if (cost := groups.cap_cost.sum()) else ""
         sentences.append(f"Current rates change by {groups.annual_renewal.sum() / current - 1:+.1%}{cap}.")
     if len(premiums.stop_loss):
-        excess = premiums.stop_loss.groupby("deductible").annual_excess.sum()
+        excess = premiums.stop_loss.query("~do_not_quote").groupby("deductible").annual_excess.sum()
         sentences += [f"Expected over ${level:,.0f}: ${dollars:,.0f}." for level, dollars in excess.items()]
     return " ".join(sentences)

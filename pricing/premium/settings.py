@@ -24,6 +24,7 @@ class PremiumSettings(Settings):
     plans: ConfigPath | None = None
     default_plan: str | None = None
     alternatives: tuple[str, ...] | None = None
+    preventive_pmpm: float = Field(default=0.0, ge=0, le=200)
     rates: ConfigPath | None = None
     rebates: Share = Field(default=0.0, ge=0)
     admin_pmpm: float = Field(default=0.0, ge=0, allow_inf_nan=False)

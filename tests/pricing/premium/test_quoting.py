@@ -42,7 +42,7 @@ def quoted(priced_book, tmp_path_factory):
     (folder / "rates.csv").write_text(
         f"group_id,plan,tier,contracts,current_rate,renewal_plan\n{group},{plan},EE,{members},300,Free"
     )
-    premium = {"plans": "plans.csv", "rates": "rates.csv", "max_increase": 0.1, **LOADS}
+    premium = {"plans": "plans.csv", "rates": "rates.csv", "max_increase": 0.1, "preventive_pmpm": 20, **LOADS}
     sections = {"premium": premium, "stop_loss": STOP_LOSS}
     conf = write_config(folder, priced_book.parent / "dump", mode="replace", sections=sections)
     assert call_main("quote", conf) == 0
@@ -63,7 +63,7 @@ def test_each_premium_follows_from_the_price_and_checks_by_hand(quoted, priced_b
     assert (premiums.members == groups.priced_members[premiums.index]).all()
     # Capitation has no cost sharing, so only the other plans pay exactly their share.
     flat = premiums[~premiums.plan.str.startswith("HMO") & (premiums.status != "new")].drop(moved, errors="ignore")
-    np.testing.assert_allclose(flat.paid_pmpm, 0.8 * flat.allowed_pmpm, atol=0.011)
+    np.testing.assert_allclose(flat.paid_pmpm, 20 + 0.8 * (flat.allowed_pmpm - 20), atol=0.011)
     assert premiums.paid_pmpm[moved] == premiums.allowed_pmpm[moved]
     np.testing.assert_allclose(premiums.rebates_pmpm, 0.2 * premiums.pharmacy_pmpm, atol=0.0051)
     np.testing.assert_allclose(

@@ -14,6 +14,7 @@ from jobs.config import load_config
 from pricing.premium.claimants import claimant_totals, large_claimants
 from pricing.premium.enrolment import BENEFIT_FIELDS, enrolment_of, in_order
 from pricing.premium.member_plans import member_plans, require_allowed_for_plans
+from pricing.premium.paid_check import paid_share_notes
 from pricing.premium.rates import by_group, noted_if_thin, tier_rates, with_increase, with_premium
 from pricing.premium.settings import PremiumSettings
 from pricing.premium.tables import read_premium_tables
@@ -226,3 +227,12 @@ def test_large_claimants_are_ongoing_finished_or_gone(tmp_path):
         ["g", "no longer covered", 2, 70_000, 0, 0],
         ["g", "ongoing", 2, 116_000, 101_000, 1],
     ]
+
+
+@pytest.mark.parametrize(
+    ("paid", "words"), [(16e6, None), (17e6, "about 6% too low"), (14e6, "about 14% too high"), (20e6, None)]
+)
+def test_terms_that_do_not_match_what_was_paid_are_warned_of(paid, words):
+    valued = pd.DataFrame({"member_months": [100, 300], "allowed_pmpm": 500, "paid_pmpm": [250, 450]})
+    notes = paid_share_notes(pd.DataFrame({"allowed": [20e6], "paid": [paid]}), valued)
+    assert [words in note for note in notes] == [True] * bool(words)
