@@ -11,7 +11,6 @@ import pyarrow.parquet as pq
 import pytest
 
 from features.matrix.stored import open_matrices
-from pricing.drivers.amounts import OWN_EXPERIENCE
 from pricing.forecast import forecast_groups
 from runtime.storage import locate
 from runtime.tracking import TrackingSettings, connected
@@ -47,9 +46,8 @@ def test_an_actuarys_trend_moves_the_price_between_the_midpoints(claimsmith, boo
     prices = []
     for trend in (0, 0.1):
         claimsmith("quote", book_copy, "--set", f"trend.medical={trend}", "--set", f"trend.pharmacy={trend}")
-        drivers = pd.read_csv(book_copy.parent / "work" / "quotes" / "drivers.csv")
         # The group's own experience is trended from its own period.
-        own = drivers[drivers.driver == OWN_EXPERIENCE].set_index("group_id").pmpm
+        own = pd.read_csv(book_copy.parent / "work" / "quotes" / "exhibit.csv", index_col="group_id").own_credit_pmpm
         prices.append(quotes_of(book_copy))
         prices[-1]["predicted_pmpm"] -= own.reindex(prices[-1].index, fill_value=0)
     renewal = pd.to_datetime(prices[0].renewal_date)
