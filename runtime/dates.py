@@ -66,9 +66,18 @@ def add_months(days: Ints, months: int) -> Ints:
     return np.minimum(same_day, month_start(month + months + 1) - 1)
 
 
+def _days_of(dates: pd.Series | date | str) -> Ints:
+    if isinstance(dates, pd.Series) and dates.dtype == object:
+        # Each of Python's dates takes microseconds to convert, and a column has few that differ.
+        codes, distinct = pd.factorize(dates, use_na_sentinel=False)
+        if not distinct.isna().any():
+            return np.asarray(distinct, "datetime64[D]").astype(np.int64)[codes]
+    return np.asarray(dates, "datetime64[D]").astype(np.int64)
+
+
 def months_of(dates: pd.Series | date | str) -> Ints:
     """Convert one date, or a series of them, to months since January 1970."""
-    return month_number(np.asarray(dates, "datetime64[D]").astype(np.int64))
+    return month_number(_days_of(dates))
 
 
 def moments_of(dates: pd.Series | date | str, days_later: int = 0) -> Floats:
@@ -77,7 +86,7 @@ def moments_of(dates: pd.Series | date | str, days_later: int = 0) -> Floats:
     >>> moments_of(pd.Series(["1970-02-01", "1970-02-15"])).tolist()
     [1.0, 1.5]
     """
-    days = np.asarray(dates, "datetime64[D]").astype(np.int64) + days_later
+    days = _days_of(dates) + days_later
     month = month_number(np.asarray(days))
     return month + np.divide(days - month_start(month), month_start(month + 1) - month_start(month))
 

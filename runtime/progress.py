@@ -1,13 +1,20 @@
 """Console output: progress on standard error, and results on standard output."""
 
+import threading
 import time
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
+
+Gauge = Callable[[], str | None]
+"""A function that words how much of some work is done, or returns None while there is none."""
+
+_GAUGES: list[Gauge] = []
+_SECONDS_ON_A_TERMINAL, _SECONDS_IN_A_LOG = 1.0, 30.0
 
 
 def say(message: str, style: str = "") -> None:
@@ -21,15 +28,39 @@ def warn(message: str) -> None:
 
 
 @contextmanager
-def step(name: str) -> Iterator[None]:
-    """Time a block, with a spinner on a terminal, and print its name and duration when it succeeds."""
-    started = time.monotonic()
-    console = Console(stderr=True)
-    if console.is_terminal:
-        with console.status(Text(name)):
-            yield
-    else:
+def gauge(reading: Gauge) -> Iterator[None]:
+    """Have the steps that run within the block say how much is done. `reading` is called from another thread."""
+    _GAUGES.append(reading)
+    try:
         yield
+    finally:
+        _GAUGES.remove(reading)
+
+
+@contextmanager
+def step(name: str) -> Iterator[None]:
+    """Time a block, and print its name and duration when it succeeds.
+
+    Meanwhile a terminal shows a spinner with how much is done, and a log gets a line of that now and then.
+    """
+    started, console, finished = time.monotonic(), Console(stderr=True), threading.Event()
+    with console.status(Text(name)) if console.is_terminal else nullcontext() as status:
+
+        def watch() -> None:
+            while not finished.wait(_SECONDS_ON_A_TERMINAL if status else _SECONDS_IN_A_LOG):
+                done = next(filter(None, (reading() for reading in _GAUGES[::-1])), None)
+                if status:
+                    status.update(Text(f"{name}: {done}" if done else name))
+                elif done:
+                    say(f"  {name}: {done}, after {time.monotonic() - started:.0f} s")
+
+        watcher = threading.Thread(target=watch, daemon=True)
+        watcher.start()
+        try:
+            yield
+        finally:
+            finished.set()
+            watcher.join()
     say(f"  {name} ({time.monotonic() - started:.1f} s)")
 
 

@@ -5,11 +5,14 @@ from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 
 from pyspark.sql import SparkSession
+from threadpoolctl import threadpool_limits
 
 from features.cohorts.selection import require_groups
 from features.matrix.folder import StreamedMatrix
 from features.matrix.stored import Matrices
+from runtime.cores import usable_cores
 from training.components.drift_baseline import profile_of
+from training.gbm.c_api import at_most_threads
 from training.gbm.distributed import DistributedTrainer
 from training.gbm.local import SAMPLE_ROWS, Trainer
 from training.gbm.memory import needed_bytes, require_memory
@@ -56,12 +59,14 @@ def start_trainer(stored_bytes: int, settings: TrainSettings, start_spark: Spark
     `stored_bytes` is the size of the sparse matrix that it will be asked to fit on.
     """
     needed = needed_bytes(stored_bytes)
-    if settings.workers == 1:
-        require_memory(needed, settings.memory_gib)
-        yield Trainer()
-    else:
-        with start_spark() as spark:
-            yield DistributedTrainer(spark, settings.workers, needed, settings.memory_gib)
+    # The linear algebra here is on narrow tables, where BLAS's threads would only spin.
+    with threadpool_limits(1, "blas"), at_most_threads(usable_cores()):
+        if settings.workers == 1:
+            require_memory(needed, settings.memory_gib)
+            yield Trainer()
+        else:
+            with start_spark() as spark:
+                yield DistributedTrainer(spark, settings.workers, needed, settings.memory_gib)
 
 
 def matrix_bytes(matrices: Matrices, settings: TrainSettings) -> int:

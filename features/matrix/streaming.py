@@ -86,6 +86,10 @@ class Streamed:
         share[stored] = np.arange(self.height) * count // self.height
         return [share == number for number in range(count)]
 
+    def by_file(self) -> list[Self]:
+        """Divide the rows by the file that holds them. They keep their places."""
+        return [replace(self, parts=[part]) for part in self.parts if len(part.places)]
+
     def blocks(self) -> Iterator[RowBlock]:
         """Read the selected rows and columns a block at a time, in the order of the files."""
         for part in self.parts:

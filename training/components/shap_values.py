@@ -1,43 +1,12 @@
-"""SHAP values: a booster's own, and the member model's in dollars PMPM that add up to each prediction."""
+"""The member model's SHAP values, in dollars PMPM that add up to each prediction."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
-
-import lightgbm
 import numpy as np
-import pandas as pd
 from scipy import sparse
 from scipy.special import exprel
 
 from runtime.arrays import Floats, Ints
 from training.components.member_model import MemberModel
-
-_LOG_LINKS = ("tweedie", "poisson", "gamma")
-_ZERO = 1e-35
-
-
-@dataclass(frozen=True)
-class _Tree:
-    columns: Ints
-    tests: list[tuple[int, float]]
-    """A column and a threshold for each split."""
-
-
-class RawExplainer:
-    """A calculator of one booster's SHAP values, on the scale of its raw score."""
-
-    def __init__(self, booster: lightgbm.Booster) -> None:
-        dump = booster.dump_model()
-        self._booster, self._trees = booster, [_read_tree(tree["tree_structure"]) for tree in dump["tree_info"]]
-        self.logarithmic: bool = dump.get("objective", "").startswith(_LOG_LINKS)
-
-    def add_to(self, sums: Floats, place: Ints, matrix: sparse.csc_matrix) -> None:
-        """Add each column's SHAP values to its `place` among the rows of `sums`, which has a column for each row."""
-        columns = _Columns(matrix)
-        for number, tree in enumerate(self._trees):
-            for column, values in _tree_values(self._booster, number, tree, columns):
-                sums[place[column]] += values
+from training.components.tree_shap import RawExplainer
 
 
 class Explainer:
@@ -78,54 +47,3 @@ class Explainer:
         wanted, found = predicted - model.charge - self.base, dollars.sum(axis=0)
         dollars *= np.divide(wanted, found, out=np.ones(len(found)), where=np.abs(wanted - found) > 1e-6)
         return predicted, dollars.T
-
-
-class _Columns:
-    def __init__(self, matrix: sparse.csc_matrix) -> None:
-        self._matrix, self.shape = matrix, matrix.shape
-
-    def __getitem__(self, column: int) -> Floats:
-        entries, values = slice(*self._matrix.indptr[column : column + 2]), np.zeros(self.shape[0])
-        values[self._matrix.indices[entries]] = self._matrix.data[entries]
-        return values
-
-
-def _splits(node: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    if "split_feature" in node:
-        yield node
-        yield from _splits(node["left_child"])
-        yield from _splits(node["right_child"])
-
-
-def _read_tree(root: dict[str, Any]) -> _Tree:
-    tests = set()
-    for split in _splits(root):
-        thresholds = [split["threshold"], *([-_ZERO, _ZERO] if split["missing_type"] == "Zero" else [])]
-        tests |= {(split["split_feature"], float(threshold)) for threshold in thresholds}
-    return _Tree(np.unique([column for column, _ in tests]).astype(np.int32), sorted(tests))
-
-
-def _tree_values(
-    booster: lightgbm.Booster, number: int, tree: _Tree, columns: _Columns
-) -> Iterator[tuple[int, Floats]]:
-    """Yield each column that one tree splits on, with every row's SHAP value for it in that tree.
-
-    Rows that answer a tree's tests alike have the same values in it, so LightGBM is asked about one of each.
-    """
-    if not tree.tests:
-        return
-    rows, width = columns.shape
-    values = {column: columns[column] for column in tree.columns.tolist()}
-    kind = np.zeros(rows, np.int64)
-    for position, (column, threshold) in enumerate(tree.tests):
-        kind = 2 * kind + (values[column] <= threshold)
-        if position % 32 == 31 or position == len(tree.tests) - 1:
-            kind = pd.factorize(kind)[0]
-    examples = np.zeros(kind.max() + 1, np.int64)
-    examples[kind] = np.arange(rows)
-    cells = np.column_stack([column[examples] for column in values.values()])
-    starts = np.arange(len(examples) + 1, dtype=np.int32) * np.int32(len(values))
-    asked = sparse.csr_matrix((cells.ravel(), np.tile(tree.columns, len(examples)), starts), (len(examples), width))
-    answer: Any = booster.predict(asked, start_iteration=number, num_iteration=1, pred_contrib=True, num_threads=1)
-    for column, each in zip(values, answer[:, tree.columns].toarray().T, strict=True):
-        yield column, each[kind]

@@ -80,8 +80,10 @@ def fill(dataset: lightgbm.Dataset, rows: Labelled) -> lightgbm.Dataset:
         indices, values = block.indices.astype(np.int32, copy=False), block.data.astype(np.float32, copy=False)
         first = offsets.ctypes.data
         one_row = (_address(indices), _address(values), _FLOAT32, ctypes.c_int64(2), ctypes.c_int64(block.nnz), width)
-        for at, place in enumerate(places.tolist()):
-            _safe_call(push(handle, ctypes.c_void_p(first + 8 * at), _INT64, *one_row, ctypes.c_int64(place)))
+        # Other threads would be woken for every row.
+        with at_most_threads(1):
+            for at, place in enumerate(places.tolist()):
+                _safe_call(push(handle, ctypes.c_void_p(first + 8 * at), _INT64, *one_row, ctypes.c_int64(place)))
     _safe_call(_LIB.LGBM_DatasetMarkFinished(handle))
     dataset.set_label(rows.label).set_weight(rows.weight)
     # `set_weight` skips weights that are all 1, and a dataset in the bins of a weighted one starts with zeros.
@@ -97,6 +99,21 @@ def network(machines: Sequence[str], rank: int, port: int, timeout_minutes: int)
         yield
     finally:
         _safe_call(_LIB.LGBM_NetworkFree())
+
+
+@contextmanager
+def at_most_threads(threads: int) -> Iterator[None]:
+    """Cap the threads of every call to LightGBM in this process, whatever its `num_threads`, or keep a lower cap.
+
+    LightGBM has one count for the whole process, so calls that run side by side must not each set their own.
+    """
+    before = ctypes.c_int()
+    _safe_call(_LIB.LGBM_GetMaxThreads(ctypes.byref(before)))
+    _safe_call(_LIB.LGBM_SetMaxThreads(min(threads, before.value) if before.value > 0 else threads))
+    try:
+        yield
+    finally:
+        _safe_call(_LIB.LGBM_SetMaxThreads(before.value))
 
 
 def parameter_names() -> dict[str, str]:

@@ -14,14 +14,12 @@ import numpy as np
 from py4j.protocol import Py4JJavaError
 from pyspark import RDD, BarrierTaskContext
 from pyspark.sql import SparkSession
-from scipy import sparse
 
 from features.matrix.streaming import Streamed
-from runtime.arrays import Ints
 from runtime.errors import InputError
 from runtime.progress import warn
 from training.gbm.c_api import network
-from training.gbm.fit import PATIENCE_ROUNDS, Curves
+from training.gbm.fit import PATIENCE_ROUNDS, Boosted, Curves, Rounds
 from training.gbm.local import FitPlan, FitSpec, Result, Trainer, run_fits
 from training.gbm.memory import require_memory
 
@@ -37,15 +35,13 @@ class DistributedTrainer(Trainer):
         self.workers, self._context = workers, spark.sparkContext
         self._check_memory = partial(require_memory, needed_bytes // workers, memory_gib)
 
-    def each_block(
-        self, values: Streamed, work: Callable[[sparse.csr_matrix], Result]
-    ) -> Iterable[tuple[Ints, Result]]:
-        files = [replace(values, parts=[part]) for part in values.parts]
-        return (
-            self._context.parallelize(files, max(1, len(files)))
-            .flatMap(lambda file: Trainer().each_block(file, work))
-            .collect()
-        )
+    def each_file(self, values: Streamed, work: Callable[[Streamed], Result]) -> list[Result]:
+        files = values.by_file()
+        return self._context.parallelize(files, max(1, len(files))).map(work).collect()
+
+    def each_fit(self, fit: Callable[[int], Boosted], fits: int) -> list[Boosted]:
+        # Each fit takes all the workers.
+        return list(map(fit, range(fits)))
 
     def _run_fits(self, fit_plan: FitPlan) -> list[tuple[lightgbm.Booster, Curves]]:
         shares, all_rows, check_memory = self._shares(fit_plan), fit_plan.train.values.height, self._check_memory
@@ -113,14 +109,15 @@ def _boost(
     parameters: dict[str, Any],
     train: lightgbm.Dataset,
     test: lightgbm.Dataset,
-    rounds: int,
-    stops_early: bool,
+    rounds: Rounds,
 ) -> tuple[lightgbm.Booster, Curves]:
-    stopping = _SharedStopping(context, {"train": _weight_of(train), "test": _weight_of(test)}, setting, stops_early)
+    scored = {"train": train, "test": test} if rounds.scores_train else {"test": test}
+    weights = {"train": _weight_of(train), "test": _weight_of(test)}
+    stopping = _SharedStopping(context, {split: weights[split] for split in scored}, setting, rounds.patience)
     with _network(context) as workers:
         together = {"tree_learner": "data", "num_machines": workers, "num_threads": context.cpus()}
         booster = lightgbm.train(
-            parameters | together, train, rounds, [train, test], ["train", "test"], callbacks=[stopping]
+            parameters | together, train, rounds.most, [*scored.values()], [*scored], callbacks=[stopping]
         )
     return booster, stopping.curves
 
@@ -147,8 +144,10 @@ def _network(context: BarrierTaskContext) -> Iterator[int]:
 class _SharedStopping:
     """Early stopping on the loss over every worker's rows. Workers that stopped by their own would strand the rest."""
 
-    def __init__(self, context: BarrierTaskContext, weights: dict[str, float], setting: str, stops: bool) -> None:
-        self._context, self._weights, self._setting, self._stops = context, weights, setting, stops
+    def __init__(
+        self, context: BarrierTaskContext, weights: dict[str, float], setting: str, patience: int | None
+    ) -> None:
+        self._context, self._weights, self._setting, self._patience = context, weights, setting, patience
         self._unshared: Curves = {split: [] for split in weights}
         self.curves: Curves = {split: [] for split in weights}
 
@@ -163,13 +162,13 @@ class _SharedStopping:
         if done % PATIENCE_ROUNDS and not last:
             return
         self._share()
-        if not self._stops:
+        if not self._patience:
             return
         losses = np.array(self.curves["test"]) * (-1 if first_metric["test"][3] else 1)
         best = 0
         for number, loss in enumerate(losses):
             best = number if loss < losses[best] else best
-            if number - best >= PATIENCE_ROUNDS or (last and number + 1 == done):
+            if number - best >= self._patience or (last and number + 1 == done):
                 self.curves = {split: curve[: number + 1] for split, curve in self.curves.items()}
                 raise lightgbm.callback.EarlyStopException(best, [])
 

@@ -1,23 +1,26 @@
 """The calibrated recipe's member model: a Tweedie loss on capped cost, averaged over folds of groups."""
 
 from dataclasses import dataclass, replace
-from functools import partial, reduce
+from functools import reduce
+from itertools import starmap
 from typing import Any
 
 import lightgbm
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from features.matrix.folder import StreamedMatrix
-from features.matrix.streaming import Streamed, evenly
-from runtime.arrays import Floats, Mask
+from features.matrix.streaming import Streamed
+from runtime.arrays import Floats, Ints, Mask
 from runtime.errors import InputError
 from runtime.progress import step
 from training.components.member_model import MemberModel
 from training.components.recurring_cost import fit_charge, recurring_pmpm, recurring_terms
 from training.gbm.c_api import Labelled
-from training.gbm.fit import Boosted
+from training.gbm.fit import PATIENCE_ROUNDS, Boosted
 from training.gbm.local import FitPlan, FitSpec, Trainer
+from training.recipes.screening import screen_columns
 from training.recipes.tuning import tune
 from training.settings import TrainSettings
 
@@ -28,15 +31,16 @@ _PARAMETERS = {
     "objective": "tweedie",
     "tweedie_variance_power": 1.4,
     "num_leaves": 15,
-    "feature_fraction": 0.3,
     "max_bin": 63,
+    # A histogram by rows would be copied for each tree's share of the columns.
+    "force_row_wise": False,
+    "force_col_wise": True,
 }
-_LEARNING_RATE = 0.04
-# Past this many rows, the steps lengthen with their square root, or the rounds would grow as well as each one's cost.
-_ROWS_AT_FULL_CARE, _LONGEST_STEP = 150_000, 0.1
-_SCREENING = {"learning_rate": _LONGEST_STEP, "force_row_wise": False, "force_col_wise": True}
-# Screening reads every column, so it is given no more rows than this on each worker.
-_SCREENED_ROWS = 250_000
+# Past this many rows the steps lengthen and each tree sees fewer columns, or the rounds would grow as well as each
+# one's cost.
+_ROWS_AT_FULL_CARE = 20_000
+_LEARNING_RATE, _LONGEST_STEP = 0.04, 0.1
+_COLUMN_SHARE, _LEAST_COLUMN_SHARE = 0.3, 0.1
 
 
 @dataclass(frozen=True)
@@ -58,7 +62,12 @@ class Outcomes:
     def fit_plan(self, values: Streamed, specs: list[FitSpec], rounds: int) -> FitPlan:
         """Plan fits on the train and test rows, with capped PMPM as the label and member months as the weight."""
         labelled = Labelled(values, self.capped, self.months)
-        return FitPlan(labelled.rows(self.train), labelled.rows(self.test), specs, rounds)
+        # Longer steps reach the turn of the curve sooner, and leave it sooner.
+        rate = np.clip(float(specs[0].parameters["learning_rate"]), _LEARNING_RATE, _LONGEST_STEP)
+        patience = round(PATIENCE_ROUNDS * _LEARNING_RATE / rate)
+        return FitPlan(
+            labelled.rows(self.train), labelled.rows(self.test), specs, rounds, patience=patience, train_curves=1
+        )
 
 
 @dataclass(frozen=True)
@@ -73,8 +82,14 @@ class MemberFit:
 def member_parameters(outcomes: Outcomes, settings: TrainSettings) -> dict[str, Any]:
     """Choose LightGBM's parameters for the number of training rows. The user's own override them."""
     rows = int(outcomes.train.sum())
-    rate = min(_LONGEST_STEP, round(_LEARNING_RATE * max(1, rows / _ROWS_AT_FULL_CARE) ** 0.5, 3))
-    sized = {"min_data_in_leaf": int(np.clip(rows // 200, 5, 50)), "learning_rate": rate}
+    growth = max(1, rows / _ROWS_AT_FULL_CARE)
+    sized = {
+        "min_data_in_leaf": int(np.clip(rows // 200, 5, 25)),
+        "learning_rate": min(_LONGEST_STEP, round(_LEARNING_RATE * growth**0.5, 3)),
+        "feature_fraction": max(_LEAST_COLUMN_SHARE, round(_COLUMN_SHARE / growth ** (1 / 3), 2)),
+    }
+    if settings.member_params.get("force_row_wise"):
+        sized["force_col_wise"] = False
     return _PARAMETERS | sized | {"seed": settings.seed} | settings.member_params
 
 
@@ -96,15 +111,9 @@ def fit_members(
         raise InputError("No member of the train split has any cost in the projection period. Check the dump's dates.")
     parameters = member_parameters(outcomes, settings)
     with step("Screen the features"):
-        # Thousands of columns are never split on, and every later fit is many times quicker without them.
-        fit_plan = outcomes.fit_plan(values, [FitSpec(parameters | _SCREENING)], settings.max_rounds)
-        most = _SCREENED_ROWS * trainer.workers
-        train, test = (
-            each.rows(evenly(np.ones(len(each.label), bool), most)) for each in (fit_plan.train, fit_plan.test)
-        )
-        [screen] = trainer.fit(replace(fit_plan, train=train, test=test))
-        terms = recurring_terms(names)
-        columns = sorted({*np.flatnonzero(screen.booster.feature_importance()).tolist(), *dict(terms)}) or [0]
+        plan, terms = outcomes.fit_plan(values, [FitSpec(parameters)], settings.max_rounds), recurring_terms(names)
+        screened = screen_columns(plan.train, plan.test, parameters, plan.rounds, trainer)
+        columns = sorted({*screened, *dict(terms)}) or [0]
         terms = [(columns.index(column), weight) for column, weight in terms]
     used = values.only(columns)
     if settings.tune_trials:
@@ -122,11 +131,29 @@ def fit_members(
     boosters: list[lightgbm.Booster] = [fit.booster for fit in fits]
     fold, outcomes = fold[: len(latest.rows)], its_outcomes
     with step("Predict the training members"):
-        each = trainer.predict(boosters, latest.values.only(columns))
-        recurring = trainer.each_row(latest.values.only(columns), partial(recurring_pmpm, terms=terms))
-    raw = np.where((latest.rows.split == "train") & (fold >= 0), each[fold, np.arange(len(fold))], each.mean(axis=0))
+        own = np.where(latest.rows.split == "train", fold, -1)
+        raw, recurring = _held_out(boosters, own, terms, latest.values.only(columns), trainer)
     model, held_out = _balanced(MemberModel(boosters, values.width, columns), raw, outcomes, terms, recurring)
     return MemberFit(model, held_out, replace(fits[0], parameters=fits[0].parameters | {"folds": len(fits)}))
+
+
+def _held_out(
+    boosters: list[lightgbm.Booster], fold: Ints, terms: list[tuple[int, float]], values: Streamed, trainer: Trainer
+) -> tuple[Floats, Floats]:
+    """Predict each row by the booster that left out its fold, or by them all for -1, and give its recurring cost."""
+
+    def of_block(places: Ints, block: sparse.csr_matrix) -> tuple[Ints, Floats, Floats]:
+        raw, own = np.zeros(len(places)), fold[places]
+        for number, booster in enumerate(boosters):
+            if (rows := (own == number) | (own < 0)).any():
+                raw[rows] += np.maximum(booster.predict(block[rows]), 0)
+        return places, raw / np.where(own < 0, len(boosters), 1), recurring_pmpm(block, terms)
+
+    raw, recurring = np.zeros((2, values.height))
+    for file in trainer.each_file(values, lambda file: list(starmap(of_block, file.blocks()))):
+        for places, its_raw, its_recurring in file:
+            raw[places], recurring[places] = its_raw, its_recurring
+    return raw, recurring
 
 
 def _balanced(

@@ -89,7 +89,7 @@ def fit_task(
         train, test = (_sample(labelled.rows(part), case[part], most) for part in (fold != 0, fold == 0))
         columns = np.flatnonzero(fit(train, test, _SCREENING).booster.feature_importance()).tolist() or [0]
         labelled = replace(labelled, values=values.only(columns))
-    fits = [fit_fold(number) for number in range(fold.max() + 1)]
+    fits = trainer.each_fit(fit_fold, fold.max() + 1)
     stops = [each.booster.current_iteration() for each in fits]
     for number, stop in enumerate(stops):
         # A fold with a handful of cases can stop at once by chance, and its flat booster would dull the average.

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 from scipy import sparse
 
-from training.components.shap_values import RawExplainer
+from training.components.tree_shap import RawExplainer
 from training.tasks.model import TaskModel
 
 REASONS = 3
