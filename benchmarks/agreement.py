@@ -7,7 +7,8 @@ import pyarrow.parquet as pq
 from scipy import sparse
 
 from benchmarks.counting import Counts
-from runtime.arrays import Hashes, fingerprint, flatten, unchunked
+from runtime.arrays import Hashes, flatten, unchunked
+from runtime.hashing import fingerprint
 
 # Both sides store ln(1 + count) in 32 bits. One day more in a thousand moves it by a hundred times this.
 _TOLERANCE = 1e-5

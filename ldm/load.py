@@ -14,7 +14,8 @@ from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 
 from ldm import spark_stages
-from ldm.commit import commit_load
+from ldm.build_stage import WRITTEN, StoredFiles, build_buckets, count_buckets, read_stored
+from ldm.commit import Commit
 from ldm.parse.counters import LoadCounters
 from ldm.parse.crosswalk import CROSSWALK, Crosswalk, build_crosswalk, count_crosswalk
 from ldm.parse.layout_sql import value_error
@@ -35,7 +36,7 @@ from ldm.transform.groups import in_todays_schema, latest_spans, with_covered_gr
 from runtime.errors import CheckFailure
 from runtime.progress import say, step, warn
 from runtime.reports.page import write_page
-from runtime.spark.packed_tables import PackedTable, collect, combined, of_kind, persisted
+from runtime.spark.packed_tables import PackedTable, collect, combined, of_kind, persisted, tables_of
 from runtime.storage import read_json, remove, write_json
 from runtime.tables import QUOTES_CROSS_SPLIT, TableFile
 from runtime.workspace import MANIFEST, Workspace
@@ -69,15 +70,18 @@ def load_dump(
     stored = None if latest is None or source.mode == "replace" else with_covers(spark, latest)
     whole = stored is None or source.mode == "snapshot"
     plan = plan_load(files, layout, source, whole=whole, mapper=partial(spark_stages.inspect_on, spark))
-    buckets = spark_stages.count_buckets(spark, plan, stored)
+    stored_files = None if stored is None else StoredFiles(stored, stored.file_sizes(spark))
+    cores = spark.sparkContext.defaultParallelism
+    buckets = count_buckets(cores, spark_stages.dump_bytes(plan), stored_files, restated=whole)
+    commit = Commit(workspace, latest, buckets, merges=stored is not None)
     previous, stored_groups = (stored.load, stored.groups) if stored else (None, None)
     with _parse_dump(spark, plan, buckets) as parsed:
         counters, packed_tables = parsed.counters, parsed.packed_tables
         merge = plan_merge(counters, parsed.groups, source, previous, stored_groups)
-        if stored is not None:
-            old = spark_stages.read_stored(spark, stored, buckets, parsed.crosswalk, merge.rules.carriers)
+        if stored_files is not None:
+            old = read_stored(spark, stored_files, commit.new_files, buckets, parsed.crosswalk, merge.rules)
             packed_tables = packed_tables.unionByName(old)
-        with persisted(spark_stages.build_buckets(packed_tables, buckets, merge.rules)) as built:
+        with commit.writing(), persisted(build_buckets(packed_tables, buckets, merge.rules, commit.new_files)) as built:
             with step("Build the records"):
                 small = _collect_built(built, buckets)
             counters.absorb(small)
@@ -94,7 +98,7 @@ def load_dump(
                     both, counters.packed_tables(), parsed.file_splits, counters, folder / "quarantine"
                 )
                 write_page(folder / "checks.html", load_page(report, checked, load, described.dump))
-                records = None if blocking else _commit(built, load, groups, report, workspace, stored and latest)
+                records = None if blocking else _commit(commit, built, small, load, groups, report, stored and latest)
                 origin = {"ldm_version": records.version if records else None, "config": config}
                 report |= {"checks": list(map(asdict, checked)), **origin}
                 write_json(folder / "report.json", report)
@@ -177,9 +181,9 @@ def _joined(packed_tables: list[PackedTable], kind: str) -> pa.Table | None:
 
 def _collect_built(built: DataFrame, buckets: int) -> list[PackedTable]:
     if buckets <= _FEW_BUCKETS:
-        return collect(built, "counters", "groups seen")
+        return collect(built, "counters", WRITTEN, "groups seen")
     seen = combined(of_kind(built, "groups seen"), lambda _: latest_spans)
-    return [*collect(built, "counters"), *collect(seen, "groups seen")]
+    return [*collect(built, "counters", WRITTEN), *collect(seen, "groups seen")]
 
 
 def _collect_small(packed_tables: DataFrame) -> list[PackedTable]:
@@ -192,19 +196,21 @@ def _collect_small(packed_tables: DataFrame) -> list[PackedTable]:
 
 
 def _commit(
+    commit: Commit,
     built: DataFrame,
+    small: list[PackedTable],
     load: Load,
     groups: pa.Table,
     report: dict[str, Any],
-    workspace: Workspace,
     stored: Records | None,
 ) -> Records:
     changes = sum(report["patients"][what] for what in ("added", "changed", "removed"))
     if stored is not None and not changes and _says_the_same(load, groups, stored):
         say(f"  Nothing differs from version {stored.version}.")
         return stored
-    with step("Write the Delta table" if stored is None else f"Merge {changes:,} records into the Delta table"):
-        return commit_load(built, load, groups, workspace, stored)
+    written = [row for table in tables_of(small, WRITTEN) for row in table.to_pylist()]
+    with step(f"Commit {changes:,} records to the Delta table"):
+        return commit.run(built, written, load, groups)
 
 
 def _says_the_same(load: Load, groups: pa.Table, stored: Records) -> bool:

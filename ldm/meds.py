@@ -16,19 +16,10 @@ from ldm.records.claim_marks import offset_rows
 from ldm.records.coverage import OPEN_END, Segments, member_day, resolve_spans
 from ldm.records.schema import UNGROUPED
 from ldm.records.table import Records
-from runtime.arrays import (
-    Ints,
-    as_dates,
-    fingerprint,
-    flatten,
-    is_valid,
-    per_distinct,
-    run_ends,
-    to_numpy,
-    unchunked,
-)
+from runtime.arrays import Ints, as_dates, flatten, is_valid, per_distinct, run_ends, to_numpy, unchunked
 from runtime.errors import InputError
 from runtime.folders import replacing
+from runtime.hashing import fingerprint
 from runtime.spark.packed_tables import PackedTable
 from runtime.storage import locate, read_json, write_json, write_parquet
 

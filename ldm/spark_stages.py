@@ -1,6 +1,5 @@
-"""The load's two Spark stages, and the one shuffle between them."""
+"""The load's first Spark stage, which reads the dump, and its other passes over files."""
 
-import math
 from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator
 from functools import partial, reduce
@@ -16,14 +15,11 @@ from ldm.parse.crosswalk import Crosswalk
 from ldm.parse.inputs import as_fields, by_file_split, typed_as_the_entry, with_joined_inputs
 from ldm.parse.join_stages import Rows, looked_up, shuffled
 from ldm.parse.layout_sql import evaluate, query_key
-from ldm.parse.partitioning import ON_THE_DRIVER, PART_BYTES, address_stored
+from ldm.parse.partitioning import PART_BYTES
 from ldm.parse.rows import FileSplit, parse_splits, read_renamed
-from ldm.records.schema import RECORD
 from ldm.records.table import Records
 from ldm.source.column_mapping import Inspected, LoadPlan
 from ldm.transform.book_counts import COUNTED_FIELDS, count_stored
-from ldm.transform.build_records import BuildRules, build_records
-from ldm.transform.carriers import Carriers
 from runtime.arrays import to_numpy
 from runtime.batching import concat_to_size, group_by_size
 from runtime.spark.packed_tables import (
@@ -42,18 +38,11 @@ from runtime.tables import Split, TableFile, cut_into_splits, text_bytes
 SPLIT_BYTES = 128 << 20
 LOOKUP_BYTES = 8 << 20
 _ROWS_GATHERED = 200_000
-_SMALLEST_TASK_BYTES = 4 << 20
-# Bytes of text for each compressed or stored byte. A rough figure will do, since it only sizes tasks.
-_UNPACKING = 6
+SMALLEST_TASK_BYTES = 4 << 20
 _FILES_ON_THE_DRIVER = 200
 _FILES_INSPECTED_A_TASK = 2_000
-_MANY_BUCKETS = 128
 # Opening a file takes as long as reading this much of one.
 _LEAST_FILE_BYTES = 64 << 10
-
-
-def _text_bytes(file: TableFile) -> int:
-    return text_bytes(file)
 
 
 def inspect_on(
@@ -78,21 +67,13 @@ def plan_splits(plan: LoadPlan, cores: int, unsplit: Collection[str]) -> list[Fi
 
 
 def _task_bytes(plan: LoadPlan, cores: int) -> int:
-    total = sum(max(_LEAST_FILE_BYTES, _text_bytes(entry.file)) for entry in plan.files)
-    return min(SPLIT_BYTES, max(_SMALLEST_TASK_BYTES, total // (2 * cores)))
+    total = sum(max(_LEAST_FILE_BYTES, text_bytes(entry.file)) for entry in plan.files)
+    return min(SPLIT_BYTES, max(SMALLEST_TASK_BYTES, total // (2 * cores)))
 
 
-def count_buckets(spark: SparkSession, plan: LoadPlan, stored: Records | None) -> int:
-    """Choose how many buckets to shuffle the patients into, from the size of the dump and the stored records."""
-    size = sum(_text_bytes(entry.file) for entry in plan.files)
-    if stored is not None:
-        size += _UNPACKING * sum(bytes_ or 0 for bytes_ in stored.data_files(spark).values())
-    cores = spark.sparkContext.defaultParallelism
-    if size < cores * _SMALLEST_TASK_BYTES:
-        return size // _SMALLEST_TASK_BYTES + 1
-    parts = size // PART_BYTES
-    # Every reading task sends a packed table to every bucket, so past a point buckets grow in size as well as number.
-    return cores * (min(parts, math.isqrt(_MANY_BUCKETS * parts)) // cores + 1)
+def dump_bytes(plan: LoadPlan) -> int:
+    """Estimate the size of a dump as text."""
+    return sum(text_bytes(entry.file) for entry in plan.files)
 
 
 def read_dump(
@@ -118,7 +99,7 @@ def read_dump(
 
 
 def _tasks(file_splits: list[FileSplit], target: int) -> list[list[FileSplit]]:
-    sizes = [min(target, max(_LEAST_FILE_BYTES, _text_bytes(file_split.entry.file))) for file_split in file_splits]
+    sizes = [min(target, max(_LEAST_FILE_BYTES, text_bytes(file_split.entry.file))) for file_split in file_splits]
     return group_by_size(file_splits, sizes, target)
 
 
@@ -163,25 +144,13 @@ def _computed(
 
 
 def _bytes_of(file_splits: list[FileSplit]) -> int:
-    return sum(_text_bytes(file_split.entry.file) for file_split in file_splits if not file_split.split.start)
+    return sum(text_bytes(file_split.entry.file) for file_split in file_splits if not file_split.split.start)
 
 
 def _count_parts(spark: SparkSession, size: int) -> int:
     """Choose how many buckets a join is shuffled into. Each is held whole, so they do not grow with the dump."""
     cores = spark.sparkContext.defaultParallelism
-    return min(size // _SMALLEST_TASK_BYTES + 1, cores * (size // PART_BYTES // cores + 1))
-
-
-def read_stored(
-    spark: SparkSession, stored: Records, buckets: int, crosswalk: Crosswalk | None, carriers: Carriers
-) -> DataFrame:
-    """Read the stored records as packed tables, each addressed to its patients' bucket."""
-
-    def work(batches: Iterable[pa.RecordBatch]) -> Iterator[PackedTable]:
-        for batch in batches:
-            yield from address_stored(pa.table(batch).cast(RECORD), crosswalk, carriers.stored_names, buckets)
-
-    return stored.scan(spark, RECORD.names, work)
+    return min(size // SMALLEST_TASK_BYTES + 1, cores * (size // PART_BYTES // cores + 1))
 
 
 def count_stored_days(spark: SparkSession, stored: Records) -> LoadCounters:
@@ -194,16 +163,6 @@ def count_stored_days(spark: SparkSession, stored: Records) -> LoadCounters:
         return counters.packed_tables()
 
     return LoadCounters().absorb(collect(stored.scan(spark, COUNTED_FIELDS, work), "counters"))
-
-
-def build_buckets(packed_tables: DataFrame, buckets: int, rules: BuildRules) -> DataFrame:
-    """Shuffle the packed tables to their buckets, and build each bucket's records."""
-    addressed = packed_tables.where(~packed_tables.kind.isin("counters", "quarantine", *ON_THE_DRIVER))
-    return map_batches(
-        addressed.repartitionById(buckets, "bucket"),
-        lambda batches: pack(build_records(unpack(batches), rules)),
-        PACKED_SCHEMA,
-    )
 
 
 def write_quarantine(

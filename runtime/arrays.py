@@ -1,6 +1,5 @@
 """Whole-array operations on Arrow and NumPy data, for kernels that may not loop over rows."""
 
-import zlib
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -15,6 +14,10 @@ Floats = NDArray[np.floating[Any]]
 Mask = NDArray[np.bool_]
 Hashes = NDArray[np.uint64]
 
+_LEAST_SHARED = 1_000
+_ZEROS = pa.py_buffer(np.zeros(64 << 20, np.uint8).data.toreadonly())
+_FLAT_TYPES = (pa.string(), pa.date32(), pa.float32(), pa.float64(), pa.int32(), pa.int64(), pa.bool_())
+
 
 def unchunked(array: pa.Array | pa.ChunkedArray) -> pa.Array:
     """Return the values as one contiguous array, joining chunks if there are several."""
@@ -23,9 +26,25 @@ def unchunked(array: pa.Array | pa.ChunkedArray) -> pa.Array:
     return array
 
 
+def nulls(length: int, kind: pa.DataType) -> pa.Array:
+    """Return an array of nulls. Long ones share one buffer of zeros, which is never written and so takes no memory."""
+    if not _LEAST_SHARED <= length < len(_ZEROS) // 8:
+        return pa.nulls(length, kind)
+    zeros = _ZEROS.slice(0, 8 * (length + 1))
+    if pa.types.is_struct(kind):
+        return pa.Array.from_buffers(
+            kind, length, [zeros], length, children=[nulls(length, each.type) for each in kind]
+        )
+    if pa.types.is_list(kind):
+        return pa.Array.from_buffers(kind, length, [zeros, zeros], length, children=[pa.nulls(0, kind.value_type)])
+    if kind not in _FLAT_TYPES:
+        return pa.nulls(length, kind)
+    return pa.Array.from_buffers(kind, length, [zeros] * kind.num_buffers, length)
+
+
 def column(table: pa.Table, name: str, kind: pa.DataType) -> pa.Array:
     """Return a table's column as one array, or nulls of type `kind` if it has none of that name."""
-    return unchunked(table[name]) if name in table.schema.names else pa.nulls(len(table), kind)
+    return unchunked(table[name]) if name in table.schema.names else nulls(len(table), kind)
 
 
 def with_columns(table: pa.Table, **columns: pa.Array) -> pa.Table:
@@ -44,6 +63,8 @@ def to_numpy(array: pa.Array | pa.ChunkedArray, default: Any) -> NDArray[Any]:
 
 def is_valid(array: pa.Array | pa.ChunkedArray) -> Mask:
     """Mark the values that are not null."""
+    if array.null_count == len(array):
+        return np.zeros(len(array), bool)
     return to_numpy(array.is_valid(), False)
 
 
@@ -66,6 +87,8 @@ def position_among(text: pa.Array, names: Sequence[str], otherwise: int) -> Ints
 
 def per_distinct(array: pa.Array, function: Callable[[Any], Any], kind: pa.DataType) -> pa.Array:
     """Apply a Python function once for each distinct value. Nulls stay null."""
+    if array.null_count == len(array):
+        return nulls(len(array), kind)
     coded = encoded(array)
     values = [None if value is None else function(value) for value in coded.dictionary.to_pylist()]
     return pa.array(values, kind).take(coded.indices)
@@ -115,7 +138,7 @@ def struct(kind: pa.StructType, length: int, fields: Mapping[str, pa.Array]) -> 
     if unknown:
         raise KeyError(f"not fields of the struct: {sorted(unknown)}")
     children = [
-        fields[field.name].cast(field.type) if field.name in fields else pa.nulls(length, field.type) for field in kind
+        fields[field.name].cast(field.type) if field.name in fields else nulls(length, field.type) for field in kind
     ]
     return pa.StructArray.from_arrays(children, fields=list(kind))
 
@@ -159,6 +182,15 @@ def numbered_together(keys: Ints, values: pa.Array) -> Ints:
     return to_numpy(pa.array(pairs).dictionary_encode().indices, 0).astype(np.int64)
 
 
+def first_appearances(numbers: Ints) -> Ints:
+    """Find where each number first appears, among numbers that `numbered_together` gave.
+
+    >>> first_appearances(np.array([0, 1, 0, 2, 1])).tolist()
+    [0, 1, 3]
+    """
+    return np.flatnonzero(run_starts(np.maximum.accumulate(numbers)))
+
+
 def run_starts(*keys: NDArray[Any]) -> Mask:
     """Mark the first row of each run of equal keys: row 0, and every row where a key differs from the row before.
 
@@ -188,54 +220,17 @@ def occurrence(keys: NDArray[Any]) -> Ints:
     return pd.Series(keys).groupby(keys, sort=False).cumcount().to_numpy()
 
 
+def text_buffers(text: pa.Array) -> tuple[Ints, NDArray[np.uint8]]:
+    """View a string array of at least one row as its offsets, and the bytes that they point into."""
+    _, offsets, data = text.buffers()
+    return np.frombuffer(offsets, np.int32, len(text) + 1, 4 * text.offset), np.frombuffer(data or b"", np.uint8)
+
+
 def last_bytes(text: pa.Array) -> Hashes:
     """Read each string's last eight bytes as a number, or 0 for a shorter string."""
     text = text.cast(pa.string())
     if not len(text) or text.buffers()[2] is None or text.buffers()[2].size < 8:
         return np.zeros(len(text), np.uint64)
-    _, offsets, data = text.buffers()
-    ends = np.frombuffer(offsets, np.int32, len(text) + 1, 4 * text.offset)
+    ends, data = text_buffers(text)
     words = np.ndarray(data.size - 7, np.uint64, data, strides=(1,))
     return words[np.maximum(ends[1:] - 8, 0)] * (np.diff(ends) >= 8)
-
-
-def fingerprint(*arrays: pa.Array | pa.ChunkedArray | NDArray[Any]) -> Hashes:
-    """Hash each row of the arrays to 64 bits, with the same result in every process.
-
-    Nested values are hashed whole.
-    """
-    total = np.zeros(len(arrays[0]), np.uint64)
-    for position, array in enumerate(arrays):
-        total += _salted(_hash(pa.array(array) if isinstance(array, np.ndarray) else unchunked(array)), position)
-    return total
-
-
-def _hash(array: pa.Array) -> Hashes:
-    if array.null_count == len(array):
-        return np.zeros(len(array), np.uint64)
-    if pa.types.is_struct(array.type):
-        hashes = np.ones(len(array), np.uint64)
-        for name, child in zip(array.type.names, array.flatten(), strict=True):
-            if child.null_count < len(child):
-                hashes += _salted(_hash(child), zlib.crc32(name.encode()))
-    elif pa.types.is_list(array.type):
-        elements, owner = flatten(array)
-        position = np.arange(len(owner)) - np.searchsorted(owner, owner)
-        hashes = np.ones(len(array), np.uint64)
-        np.add.at(hashes, owner, pd.util.hash_array(_hash(elements) + pd.util.hash_array(position)))
-    elif pa.types.is_string(array.type):
-        coded = array.dictionary_encode()
-        distinct = pd.util.hash_array(coded.dictionary.to_numpy(zero_copy_only=False), categorize=False)
-        hashes = distinct[to_numpy(coded.indices, 0)]
-    else:
-        numbers = to_numpy(pc.cast(array, pa.int8()) if pa.types.is_boolean(array.type) else array, 0)
-        hashes = pd.util.hash_array(numbers) | np.uint64(1)
-    return np.where(is_valid(array), hashes, np.uint64(0)) if array.null_count else hashes
-
-
-def _salted(hashes: Hashes, salt: int) -> Hashes:
-    """Mix a salt into each hash, except for the 0 that stands for a null.
-
-    A null thus adds nothing, so a column of nulls hashes as no column does.
-    """
-    return np.where(hashes == 0, np.uint64(0), pd.util.hash_array(hashes + np.uint64(salt + 1)))

@@ -9,8 +9,9 @@ from functools import cache, wraps
 from typing import Annotated, Any, Literal, ParamSpec, TypeVar, get_type_hints
 
 import numpy as np
+from numpy.typing import NDArray
 
-from runtime.arrays import Floats, Ints, Mask
+from runtime.arrays import Floats, Hashes, Ints, Mask
 from runtime.progress import warn
 
 Arguments = ParamSpec("Arguments")
@@ -39,12 +40,15 @@ class _Array:
 # What it fills must already have the type.
 Int32s = Annotated[Ints, _Array("int32")]
 Int64s = Annotated[Ints, _Array("int64")]
+UInt64s = Annotated[Hashes, _Array("uint64")]
+Bytes = Annotated[NDArray[np.uint8], _Array("uint8")]
 Float32s = Annotated[Floats, _Array("float32")]
 Float64s = Annotated[Floats, _Array("float64")]
 Flags = Annotated[Mask, _Array("bool")]
 Int32Table = Annotated[Ints, _Array("int32", 2)]
 Float64Table = Annotated[Floats, _Array("float64", 2)]
 FilledInt32s = Annotated[Ints, _Array("int32", written=True)]
+FilledUInt64s = Annotated[Hashes, _Array("uint64", written=True)]
 FilledFloat64Table = Annotated[Floats, _Array("float64", 2, written=True)]
 FilledFloat64s = Annotated[Floats, _Array("float64", written=True)]
 FilledFloat32s = Annotated[Floats, _Array("float32", written=True)]

@@ -10,7 +10,7 @@ from runtime.spark.packed_tables import forget_zip_importers
 PRELOADED = (
     "features.build",
     "features.tasks.build",
-    "ldm.spark_stages",
+    "ldm.build_stage",
     "pyarrow.acero",
     "upath.implementations.local",
 )

@@ -26,8 +26,9 @@ from ldm.source.column_mapping import LoadPlan, plan_load
 from ldm.source.dump import list_dump
 from ldm.source.layout import load_layout
 from ldm.spark_stages import read_dump
-from ldm.transform.build_records import GONE, build_records
+from ldm.transform.build_records import CHANGED, GONE, build_records
 from ldm.transform.groups import with_covered_groups
+from runtime.hashing import fingerprint
 from runtime.spark.packed_tables import unpack
 from runtime.tables import Split
 
@@ -168,15 +169,24 @@ def load_folder(folder, stored=None, buckets=1, part_bytes=PART_BYTES, spark=Non
     records = stored.records if stored else RECORD.empty_table()
     packed_tables += address_stored(records, crosswalk, merge.rules.carriers.stored_names, buckets)
     addressed = [packed for packed in packed_tables if packed.kind not in ("counters", "quarantine", *ON_THE_DRIVER)]
-    built = [
-        packed
+    by_bucket = [
+        (packed, bucket)
         for bucket in range(buckets)
         for packed in build_records([each for each in addressed if each.bucket == bucket], merge.rules, part_bytes)
     ]
-    changes = joined(built, "records") or RECORD.append(pa.field(GONE, pa.bool_())).empty_table()
+    built, homes = [packed for packed, _ in by_bucket], [pair for pair in by_bucket if pair[0].kind == "records"]
+    for packed, bucket in homes:
+        ids = packed.table.filter(pc.invert(packed.table[GONE]))["patient"].combine_chunks().field("patient_id")
+        assert set(fingerprint(ids) % buckets) <= {bucket}, "the next load would not find a patient in this file"
+    flags = [pa.field(name, pa.bool_()) for name in (GONE, CHANGED)]
+    rebuilt = joined(built, "records") or pa.schema([*RECORD, *flags]).empty_table()
+    changes = rebuilt.filter(rebuilt[CHANGED])
     assert len(changes["MBR"].unique()) == len(changes), "Delta's MERGE refuses two rows for one key"
     unchanged = records.filter(pc.invert(pc.is_in(records["MBR"], changes["MBR"].combine_chunks())))
-    records = pa.concat_tables([unchanged, changes.filter(pc.invert(changes[GONE])).drop_columns(GONE)])
+    records = pa.concat_tables([unchanged, changes.filter(pc.invert(changes[GONE])).select(RECORD.names)])
+    # Whether the changes are merged or the files rewritten, the records must be the same.
+    rewritten = rebuilt.filter(pc.invert(rebuilt[GONE])).select(RECORD.names)
+    assert sorted(fingerprint(*rewritten.columns)) == sorted(fingerprint(*records.columns))
     refused = joined([*packed_tables, *built], "quarantine")
     return Loaded(
         records.sort_by("MBR").combine_chunks(),

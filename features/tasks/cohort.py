@@ -18,8 +18,9 @@ from features.timeline.deaths import GRACE_DAYS, death_days
 from features.timeline.record_batch import RecordBatchArrays
 from ldm.records.coverage import BEFORE_ALL
 from ldm.records.nesting import positions
-from runtime.arrays import Floats, Ints, Mask, as_dates, fingerprint, is_valid, to_numpy
+from runtime.arrays import Floats, Ints, Mask, as_dates, is_valid, to_numpy
 from runtime.dates import add_months, day_date, day_number
+from runtime.hashing import fingerprint
 
 HAS_A_RECORD = "For a member who has a record"
 # Each hundred people's first 60 train a model, 20 stop and calibrate it, and 20 judge it.

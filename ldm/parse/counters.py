@@ -76,10 +76,14 @@ class LoadCounters:
         self, topic: str, table: str, days: Ints, unit: str, weights: Ints | Floats | Mask | None = None
     ) -> None:
         """Count the days, or add up their `weights`, with each one's month number as the detail."""
-        distinct, index = np.unique(days, return_inverse=True)
-        totals = np.bincount(index, weights, len(distinct))
-        for month, total in zip(month_number(distinct).tolist(), totals.tolist(), strict=True):
-            self.add(topic, table, month, unit, round(total))
+        if not len(days):
+            return
+        first = int(days.min())
+        totals = np.bincount(days - first, weights)
+        distinct = np.flatnonzero(totals)
+        months, month = np.unique(month_number(distinct + first), return_inverse=True)
+        for number, total in zip(months.tolist(), np.bincount(month, np.rint(totals[distinct])).tolist(), strict=True):
+            self.add(topic, table, number, unit, total)
 
     def by_day(self, whose: str, table: str, source: str, served: Ints, paid: Ints) -> None:
         """Count rows by service day, by paid day and by the lag between. A missing paid date is OPEN_END."""

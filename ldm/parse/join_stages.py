@@ -15,8 +15,9 @@ from ldm.parse.joining import Matches, find_matches, join_all, joined_keys, look
 from ldm.parse.partitioning import by_bucket
 from ldm.parse.rows import FileSplit
 from ldm.source.mapping import BoundJoin
-from runtime.arrays import fingerprint, is_valid, to_numpy
+from runtime.arrays import is_valid, to_numpy
 from runtime.batching import concat_to_size
+from runtime.hashing import fingerprint
 from runtime.spark.packed_tables import PACKED_SCHEMA, PackedTable, map_batches, map_tasks, pack, unpack
 from runtime.tables import END_OF_SPLIT, FAULT, LINE
 

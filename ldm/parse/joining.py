@@ -15,8 +15,9 @@ import pyarrow.compute as pc
 from ldm.parse import join_counts
 from ldm.parse.columns import CARRIED, FILE, INPUT_TYPES, JOINED, SPLIT, UNREADABLE
 from ldm.source.mapping import BoundJoin
-from runtime.arrays import Ints, Mask, column, fingerprint, is_valid, occurrence, run_starts, to_numpy, unchunked
+from runtime.arrays import Ints, Mask, column, is_valid, occurrence, run_starts, to_numpy, unchunked
 from runtime.errors import InputError
+from runtime.hashing import fingerprint
 from runtime.tables import FAULT, LINE, plain_name
 
 _KEY, _DOUBT = "_key", "_doubt"

@@ -9,8 +9,9 @@ import pyarrow.compute as pc
 
 from ldm.parse.crosswalk import CROSSWALK, Crosswalk
 from ldm.records.nesting import extension
-from runtime.arrays import Hashes, column, fingerprint, is_valid, unchunked
+from runtime.arrays import Hashes, column, is_valid, run_starts, unchunked
 from runtime.batching import batches_of_size, group_by_size
+from runtime.hashing import fingerprint
 from runtime.spark.packed_tables import PackedTable, pack, unpack
 
 STORED, CLAIM_OWNERS = "stored", "claim owners"
@@ -22,6 +23,8 @@ PART_BYTES = 96 << 20
 _LEAST_PACKED_BYTES = 256 << 10
 _MOST_HELD_BYTES = 128 << 20
 _SLOTS = 64
+# Stored records have grown already to the size that input rows will have when they are nested.
+_NESTED_BYTES = 6
 
 
 def address(tables: Iterable[tuple[str, pa.Table]], buckets: int) -> Iterator[PackedTable]:
@@ -42,14 +45,19 @@ def _joined_by_kind(
 
     Each result comes with whether it reached that size, which only the last may fail to do.
     """
-    for batch in batches_of_size(tables, least_bytes, lambda item: item[1].nbytes):
+    for batch in batches_of_size(tables, least_bytes, lambda item: _weight(*item)):
         by_kind = defaultdict[str, list[pa.Table]](list)
         for kind, rows in batch:
             by_kind[kind].append(rows)
-        full = sum(rows.nbytes for _, rows in batch) >= least_bytes
+        full = sum(_weight(*item) for item in batch) >= least_bytes
         # The caller frees each table once it is done with it, so none may stay referenced here.
         batch.clear()
         yield {kind: pa.concat_tables(by_kind.pop(kind), promote_options="default") for kind in list(by_kind)}, full
+
+
+def _weight(kind: str, rows: pa.Table) -> int:
+    """Measure a table by the memory that building records from it will take, as bytes of input rows."""
+    return rows.nbytes // _NESTED_BYTES if kind == STORED else rows.nbytes
 
 
 def _address(table: str, rows: pa.Table, buckets: int) -> Iterator[PackedTable]:
@@ -63,7 +71,8 @@ def _address(table: str, rows: pa.Table, buckets: int) -> Iterator[PackedTable]:
         known = is_valid(rows["claim_id"])
         claim = fingerprint(rows["claim_id"], column(rows, "data_source", pa.string()))[known]
         person = person[known]
-        _, first = np.unique(claim + np.uint64(3) * person, return_index=True)
+        # A claim's lines usually come together, and a pair that is left twice does no harm.
+        first = run_starts(claim, person)
         owners = pa.table({"claim": claim[first], "person": person[first]})
         yield from by_bucket(CLAIM_OWNERS, owners, claim[first], buckets)
 
@@ -80,10 +89,16 @@ def address_stored(
     return by_bucket(STORED, records.append_column(PERSON, ids), fingerprint(ids), buckets)
 
 
+def as_stored(records: pa.Table) -> PackedTable:
+    """Pack stored records that are in their bucket already, and that the dump knows by their own member ids."""
+    return PackedTable(STORED, records.append_column(PERSON, unchunked(records["patient"]).field("patient_id")))
+
+
 def by_bucket(kind: str, rows: pa.Table, hashes: Hashes, buckets: int) -> Iterator[PackedTable]:
     """Split rows by their hash modulo `buckets`, and yield a packed table for each bucket that gets any."""
     bucket = (hashes % np.uint64(buckets)).astype(np.int32)
-    rows = rows.take(np.argsort(bucket, kind="stable"))
+    # NumPy sorts 16 bits by radix.
+    rows = rows.take(np.argsort(bucket.astype(np.min_scalar_type(buckets)), kind="stable"))
     start = 0
     for number, size in enumerate(np.bincount(bucket).tolist()):
         if size:
@@ -107,7 +122,7 @@ def in_parts(packed_tables: Iterable[PackedTable], part_bytes: int = PART_BYTES)
             # The low bits chose the bucket, so all its rows have them in common.
             for packed in by_bucket(each.kind, each.table, _hashes(each) >> np.uint64(32), _SLOTS):
                 slots[packed.bucket] += pack([packed])
-                sizes[packed.bucket] += packed.table.nbytes
+                sizes[packed.bucket] += _weight(packed.kind, packed.table)
     for part in group_by_size(range(_SLOTS), sizes, part_bytes):
         yield unpack(batch for slot in part for batch in slots[slot])
 

@@ -91,7 +91,7 @@ def survey_dump(files: list[TableFile], source: SourceSettings, spark: Callable[
         owner = pc.index_in(ids[table], everyone).cast(pa.int64())
         sent.append(build_claims(table, rows.append_column("_owner", owner).combine_chunks(), counters))
     rules, stored = VersionRules(source.versions, source.repeated_fills), SentClaims.joined([]).claims
-    claims = merge_claims(stored, SentClaims.joined(sent), rules, counters)
+    claims = merge_claims(stored, SentClaims.joined(sent), rules, counters, resent=False)
     return Survey(source, entries, plan.unmatched, counters, claims, known, all_seen)
 
 

@@ -24,6 +24,9 @@ class TableState:
     """Each file's path as the log spells it, and its deletion vector if it has one."""
     plain: bool
     """Whether the files hold just the version's rows and columns, so that any parquet reader will do."""
+    writer_version: int
+    metadata: dict[str, Any]
+    """The latest `metaData` action, which has the table's columns and properties."""
 
 
 def commits(table: UPath) -> list[int]:
@@ -54,7 +57,7 @@ def file_path(table: UPath, uri: str) -> UPath:
 def replay(table: UPath) -> Iterator[TableState]:
     """Yield each version's state, oldest first, for as long as the commits run unbroken from the first."""
     files: dict[str, dict[str, Any] | None] = {}
-    needs_features = partitioned = False
+    needs_features, writer_version, metadata = False, 0, dict[str, Any]()
     for expected, version in enumerate(commits(table)):
         if version != expected:
             return
@@ -66,11 +69,14 @@ def replay(table: UPath) -> Iterator[TableState]:
                 removed.add(action["remove"]["path"])
             elif "protocol" in action:
                 needs_features = action["protocol"]["minReaderVersion"] > 1
+                writer_version = action["protocol"]["minWriterVersion"]
             elif "metaData" in action:
-                partitioned = bool(action["metaData"]["partitionColumns"])
+                metadata = action["metaData"]
         # A file whose deletion vector changes is both removed and added, in either order.
         files = {path: vector for path, vector in files.items() if path not in removed} | added
-        yield TableState(version, files, not (needs_features or partitioned))
+        yield TableState(
+            version, files, not (needs_features or metadata.get("partitionColumns")), writer_version, metadata
+        )
 
 
 def plain_files(table: UPath, version: int) -> list[str] | None:

@@ -9,19 +9,9 @@ import pyarrow.compute as pc
 
 from ldm.records.coverage import OPEN_END, Segments, member_day, resolve_spans
 from ldm.records.schema import PRACTITIONER, RECORD
-from runtime.arrays import (
-    Ints,
-    Mask,
-    fingerprint,
-    flatten,
-    is_valid,
-    nest,
-    run_starts,
-    struct,
-    to_numpy,
-    unchunked,
-    with_fields,
-)
+from runtime.arrays import Ints, Mask, flatten, is_valid, nest, run_starts, struct, to_numpy, unchunked, with_fields
+from runtime.hashing import fingerprint
+from runtime.nested import concatenated, taken
 
 
 @dataclass(frozen=True)
@@ -37,15 +27,15 @@ class Exploded:
         full = [part for part in parts if len(part.owner)] or parts[:1]
         if len(full) == 1:
             return full[0]
-        elements = pa.concat_arrays([part.elements for part in full])
+        elements = concatenated([part.elements for part in full])
         return Exploded(elements, np.concatenate([part.owner for part in full]))
 
     def where(self, keep: Mask) -> "Exploded":
-        return self if keep.all() else Exploded(self.elements.filter(keep), self.owner[keep])
+        return self if keep.all() else Exploded(taken(self.elements, np.flatnonzero(keep)), self.owner[keep])
 
     def taken(self, order: Ints) -> "Exploded":
         """Reorder the elements. `order` must be a permutation of all their positions."""
-        return self if (np.diff(order) > 0).all() else Exploded(self.elements.take(order), self.owner[order])
+        return self if (np.diff(order) > 0).all() else Exploded(taken(self.elements, order), self.owner[order])
 
     def days(self, field: str, missing: int = OPEN_END) -> Ints:
         """Read a date field of the elements as day numbers, with `missing` for a null."""

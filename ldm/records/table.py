@@ -6,7 +6,7 @@ Each load's commit carries that load's metadata, so any version can be traced to
 import json
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,18 +16,19 @@ from delta import DeltaTable
 from pyspark.sql import DataFrame, SparkSession
 from upath import UPath
 
-from ldm.records.delta_log import commit_info, commits, earlier_with_same_files, file_path, plain_files
+from ldm.records.delta_log import commit_info, commits, earlier_with_same_files, file_path, plain_files, replay
 from ldm.records.load_metadata import Load
 from ldm.records.schema import FORMAT_VERSION
 from runtime.batching import group_by_size
 from runtime.errors import InputError
 from runtime.renamed import renamed_arguments
-from runtime.spark.packed_tables import PACKED_SCHEMA, PackedTable, map_batches, map_tasks, pack
-from runtime.storage import locate, open_bytes, read_parquet, spark_path
+from runtime.spark.packed_tables import PACKED_SCHEMA, PackedTable, map_batches, map_tasks, pack, unpack
+from runtime.storage import is_local, locate, open_bytes, read_parquet, spark_path
 from runtime.workspace import Workspace, require_format
 
 RECORDS_A_BATCH = 16_000
 _TASK_BYTES = 128 << 20
+_BYTES_WITHOUT_SPARK = 512 << 20
 # The levels that parquet puts inside a list. The second pair is from `spark.sql.parquet.writeLegacyFormat`.
 _LIST_LEVELS = re.compile(r"\.(list\.(element|item)|bag\.array)\b")
 
@@ -59,11 +60,11 @@ class Records:
     def _plain_files(self) -> list[str] | None:
         return plain_files(self.path, self.version)
 
-    def data_files(self, spark: SparkSession) -> dict[str, int | None]:
+    def data_files(self, spark: SparkSession | None) -> dict[str, int | None]:
         """Map each of this version's data files to its size in bytes, or to None once it has been vacuumed."""
         files = self._plain_files
         if files is None:
-            files = sorted(str(file_path(self.path, uri)) for uri in self.frame(spark).inputFiles())
+            files = sorted(str(file_path(self.path, uri)) for uri in self.frame(_needed(spark)).inputFiles())
         listed = self.path.fs.find(self.path.path, detail=True)
 
         def size(file: UPath) -> int | None:
@@ -74,25 +75,59 @@ class Records:
 
         return {file: size(locate(file)) for file in files}
 
+    def file_sizes(self, spark: SparkSession | None) -> dict[str, int]:
+        """Map each of this version's data files to its size in bytes, or refuse a version that has lost any."""
+        files = self.data_files(spark)
+        sizes = {file: size for file, size in files.items() if size is not None}
+        if len(sizes) < len(files):
+            raise InputError(f"{self.path}: version {self.version} has been vacuumed. Use a later one.")
+        return sizes
+
     @renamed_arguments(leaves="field_paths")
     def scan(
-        self, spark: SparkSession, field_paths: Sequence[str], work: BatchWork, coded: Sequence[str] = ()
+        self,
+        spark: SparkSession,
+        field_paths: Sequence[str],
+        work: BatchWork,
+        coded: Sequence[str] = (),
+        *,
+        without: Collection[str] = (),
     ) -> DataFrame:
         """Run `work` on the executors over batches of records, and return the packed tables that it yields.
 
         The batches have at least the fields in `field_paths`, such as `claims.paid_date`. Fields under the paths in
-        `coded` may arrive as dictionary arrays, which is how parquet holds them.
+        `coded` may arrive as dictionary arrays, which is how parquet holds them. `without` names files to pass over,
+        in a table of plain files.
         """
-        files = self.data_files(spark)
-        sizes = [size for size in files.values() if size is not None]
-        if len(sizes) < len(files):
-            raise InputError(f"{self.path}: version {self.version} has been vacuumed. Use a later one.")
+        files = {file: size for file, size in self.file_sizes(spark).items() if file not in without}
         if self._plain_files is None:
             # Someone has turned on deletion vectors or the like, which only Delta's own reader applies.
             return scan_frame(self.frame(spark), field_paths, work)
-        target = min(_TASK_BYTES, sum(sizes) // spark.sparkContext.defaultParallelism + 1)
-        tasks = group_by_size(list(files), sizes, target)
+        target = min(_TASK_BYTES, sum(files.values()) // spark.sparkContext.defaultParallelism + 1)
+        tasks = group_by_size(list(files), list(files.values()), target)
         return map_tasks(spark, tasks, lambda paths: pack(work(_read_fields(paths, field_paths, coded))), PACKED_SCHEMA)
+
+    def gather(
+        self, spark: SparkSession | None, field_paths: Sequence[str], work: BatchWork, coded: Sequence[str] = ()
+    ) -> list[PackedTable]:
+        """Run `work` as `scan` does, and bring what it yields to the driver. Without `spark`, it runs here."""
+        if spark is None and self._plain_files is not None:
+            return list(work(_read_fields(list(self.file_sizes(None)), field_paths, coded)))
+        return list(unpack(self.scan(_needed(spark), field_paths, work, coded).toArrow().to_batches()))
+
+    @property
+    def is_quicker_without_spark(self) -> bool:
+        """Whether one core would read this version before Spark had started, and needs it for no other version."""
+        plain = sum(state.plain for state in replay(self.path)) if is_local(self.path) else 0
+        if plain < len(commits(self.path)) or self.load.format_version == 1:
+            return False
+        return sum(size or 0 for size in self.data_files(None).values()) <= _BYTES_WITHOUT_SPARK
+
+
+def _needed(spark: SparkSession | None) -> SparkSession:
+    if spark is None:
+        raise ValueError("Only Delta's own reader can read this version of the records, so a Spark session is needed.")
+    return spark
 
 
 def scan_frame(records: DataFrame, field_paths: Sequence[str], work: BatchWork) -> DataFrame:

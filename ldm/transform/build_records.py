@@ -22,19 +22,19 @@ from ldm.transform.eligibility import build_coverage, build_patients, merge_pati
 from ldm.transform.enrolment import standing_spans, usable_rows
 from ldm.transform.fhir_resources import standing_resources
 from ldm.transform.groups import groups_in
-from ldm.transform.merge_claims import as_sent, merge_claims
+from ldm.transform.merge_claims import as_sent, merge_claims, paid_again
 from ldm.transform.merge_coverage import merge_coverage
 from ldm.transform.merge_snapshot import Snapshot, replaced_claims, replaced_terms
 from ldm.transform.observations import build_terms
-from runtime.arrays import Hashes, Mask, fingerprint, flatten, to_numpy, unchunked
+from runtime.arrays import Hashes, Ints, Mask, flatten, to_numpy, unchunked
+from runtime.nested import differing
 from runtime.spark.packed_tables import PackedTable
 
 MAX_ROWS_A_PATIENT = 250_000
 MAX_SPANS_A_PATIENT = 5_000
 PLACEHOLDER = "too many rows for one member id"
 UNKNOWN_MEMBER = "member not in eligibility"
-GONE = "_gone"
-_RECORDS_A_TABLE = 1_000
+GONE, CHANGED = "_gone", "_changed"
 _NO_ROWS = pa.schema({"person_id": pa.string(), "_split": pa.int32(), "_line": pa.int64()}).empty_table()
 _NO_RECORDS = RECORD.append(pa.field(PERSON, pa.string())).empty_table()
 
@@ -64,10 +64,10 @@ class _Dump:
 def build_records(
     packed_tables: Iterable[PackedTable], rules: BuildRules, part_bytes: int = PART_BYTES
 ) -> Iterator[PackedTable]:
-    """Build one bucket's records, and yield those that differ from the stored ones.
+    """Build all of one bucket's records, and yield them a part at a time.
 
-    The GONE column marks a record to delete. The groups seen in coverage, the counters and the quarantined rows are
-    yielded too, as packed tables of their own kinds.
+    The CHANGED column marks those that differ from the stored ones, and GONE those of them that are to be deleted. The
+    groups seen in coverage, the counters and the quarantined rows are yielded too, as packed tables of their own kinds.
     """
     for part in in_parts(packed_tables, part_bytes):
         yield from _build_part(part, rules)
@@ -142,10 +142,11 @@ def _build(
 
 def _merged(old: Patients, dump: _Dump, people: People, rules: BuildRules, counters: LoadCounters) -> Patients:
     """Join the dump to the stored records, and count what that withdraws from them."""
-    new, kept = dump.patients, old.claims
+    new, kept, resent = dump.patients, old.claims, np.zeros(0, bool)
     if len(old.patient.owner):
         absent, kept = ~np.isin(np.arange(len(people.ids)), new.patient.owner), as_sent(old.claims)
-        replaced = replaced_claims(kept, new.claims, people.sources, rules.snapshot)
+        resent = paid_again(kept, new.claims)
+        replaced = replaced_claims(kept, resent, people.sources, rules.snapshot)
         replaced |= withdrawals.moved_claims(kept, new.claims, counters) & rules.drop_moved_claims
         terms_replaced = replaced_terms(old.terms, new.terms, people.sources, rules.snapshot)
         coverage = merge_coverage(old.coverage, new.coverage, dump.cancelled_spans, people.sources, rules.snapshot)
@@ -156,27 +157,29 @@ def _merged(old: Patients, dump: _Dump, people: People, rules: BuildRules, count
         if rules.snapshot.tables:
             counters.add("merge", "", "claim rows replaced", "rows", replaced.sum())
             counters.add("merge", "", "older claim rows kept", "rows", (~replaced).sum())
-        kept = kept.where(~replaced)
+        kept, resent = kept.where(~replaced), resent[~replaced]
         new = replace(new, terms=Exploded.joined([old.terms.where(~terms_replaced), new.terms]), coverage=coverage)
     patient = merge_patients(old.patient, new.patient, people, counters)
-    return replace(new, patient=patient, claims=merge_claims(kept, dump.sent, rules.versions, counters))
+    return replace(
+        new, patient=patient, claims=merge_claims(kept, dump.sent, rules.versions, counters, resent=bool(resent.any()))
+    )
 
 
 def _changes(records: pa.Table, gone: Mask, stored: pa.Table, counters: LoadCounters) -> Iterator[PackedTable]:
-    changed = gone | _differs(records, stored)
-    added = positions(records["MBR"], unchunked(stored["MBR"])) < 0
+    earlier = positions(records["MBR"], unchunked(stored["MBR"]))
+    added = earlier < 0
+    changed = gone | _differs(records, stored, earlier)
     renamed = stored.filter(positions(stored["MBR"], unchunked(records["MBR"])) < 0)
     counts = {"all": ~gone, "added": added & ~gone, "changed": changed & ~added & ~gone, "removed": gone & ~added}
     for what, which in counts.items():
         counters.add("patients", "", what, "rows", which.sum())
     counters.add("patients", "", "removed", "rows", len(renamed))
     counters.add("merge", "", "records given their new id", "rows", len(renamed))
-    records, changed = records.append_column(GONE, pa.array(gone)), changed & ~(gone & added)
-    records = records if changed.all() else records.filter(changed)
-    for start in range(0, len(records), _RECORDS_A_TABLE):
-        yield PackedTable("records", records.slice(start, _RECORDS_A_TABLE))
+    records = records.append_column(GONE, pa.array(gone)).append_column(CHANGED, pa.array(changed))
+    yield PackedTable("records", records.filter(~(gone & added)) if (gone & added).any() else records)
     if len(renamed):
-        yield PackedTable("records", renamed.append_column(GONE, pa.repeat(True, len(renamed))))
+        marked = pa.repeat(True, len(renamed))
+        yield PackedTable("records", renamed.append_column(GONE, marked).append_column(CHANGED, marked))
 
 
 def _without_placeholders(table: str, rows: pa.Table, limit: int, counters: LoadCounters) -> pa.Table:
@@ -188,13 +191,16 @@ def _without_placeholders(table: str, rows: pa.Table, limit: int, counters: Load
 
 def _count_shared_claims(owners: pa.Table | None, counters: LoadCounters) -> None:
     if owners is not None:
-        people = owners.group_by("claim", use_threads=False).aggregate([("person", "count_distinct")])
-        shared = to_numpy(people["person_count_distinct"], 0) > 1
+        people = owners.group_by("claim", use_threads=False).aggregate([("person", "min"), ("person", "max")])
+        shared = to_numpy(people["person_min"], 0) != to_numpy(people["person_max"], 0)
         counters.add("claims", "medical_claim", "all", "rows", len(shared))
         counters.add("claims", "medical_claim", "several people", "rows", shared.sum())
 
 
-def _differs(records: pa.Table, stored: pa.Table) -> Mask:
-    if not len(stored):
-        return np.ones(len(records), bool)
-    return ~np.isin(fingerprint(*records.columns), fingerprint(*stored.columns))
+def _differs(records: pa.Table, stored: pa.Table, earlier: Ints) -> Mask:
+    """Mark the records that are not as they were. `earlier` is each one's position among the stored, or -1."""
+    differs = earlier < 0
+    for name in RECORD.names:
+        if len(same := np.flatnonzero(~differs)):
+            differs[same] = differing(unchunked(records[name]), same, unchunked(stored[name]), earlier[same])
+    return differs

@@ -14,8 +14,9 @@ import pyarrow.compute as pc
 from ldm.parse.counters import LoadCounters
 from ldm.parse.partitioning import PERSON
 from ldm.records.nesting import extension, positions
-from runtime.arrays import column, fingerprint, occurrence, to_numpy, unchunked, with_columns
+from runtime.arrays import column, occurrence, to_numpy, unchunked, with_columns
 from runtime.errors import InputError
+from runtime.hashing import fingerprint
 
 AMBIGUOUS = "member id belongs to several carriers"
 _SEPARATOR = "\x1f"

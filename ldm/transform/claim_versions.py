@@ -34,7 +34,17 @@ from ldm.records.nesting import Exploded
 from ldm.source.input_tables import CLAIM_TABLES
 from ldm.transform.claim_history import Offset, Row, negated, play, repeated_fills
 from ldm.transform.claims import AMOUNT_FIELDS, stored_cents, table_of
-from runtime.arrays import Ints, Mask, is_valid, last_bytes, numbered_together, offsets_of, to_numpy, with_fields
+from runtime.arrays import (
+    Ints,
+    Mask,
+    first_appearances,
+    is_valid,
+    last_bytes,
+    numbered_together,
+    offsets_of,
+    to_numpy,
+    with_fields,
+)
 
 SEVERAL_AMOUNTS, REPEATED_FILLS, UNMATCHED = "several amounts", "repeated fills", "unmatched replacements"
 """The details under which the topic "in doubt" counts the rows and dollars that the data cannot settle."""
@@ -175,10 +185,10 @@ class _Book:
         # Billed, reversed and billed again is common. Added up, it is right, so there is nothing in doubt.
         alike = numbered_together(line, pa.array(np.abs(cents)))
         left = np.bincount(alike, np.where(cents < 0, 0 if latest else -1, 1))
-        charges = np.bincount(line[np.unique(alike, return_index=True)[1]], np.maximum(left, 0))
+        charges = np.bincount(line[first_appearances(alike)], np.maximum(left, 0))
         # With no line numbers, the rows that were paid together are a claim's separate lines.
         payments = numbered_together(line, self.elements.field("paid_date").take(at))
-        paid_apart = np.bincount(line[np.unique(payments, return_index=True)[1]]) > 1
+        paid_apart = np.bincount(line[first_appearances(payments)]) > 1
         numbered = ~to_numpy(pc.ends_with(self.lines.take(at), "/"), True)
         several = (charges > 1)[line] & (numbered | paid_apart[line]) & is_valid(self.elements.field("claim_id"))[at]
         return np.concatenate([at[reversed_denials | several], unpaid[self.cents[unpaid] < 0]])
@@ -235,7 +245,7 @@ class _Book:
         fill = numbered_together(self.person_day[at], drug)
         again = np.bincount(fill, self.cents[at] > 0)[fill] > 1
         at, fill = at[again], fill[again]
-        claims = np.unique(numbered_together(fill, self.elements.field("claim_id").take(at)), return_index=True)[1]
+        claims = first_appearances(numbered_together(fill, self.elements.field("claim_id").take(at)))
         several = np.bincount(fill[claims], minlength=fill.max(initial=0) + 1)[fill] > 1
         return self._grouped(at[several], fill[several])
 

@@ -14,7 +14,7 @@ from ldm.parse.counters import LoadCounters
 from ldm.records.coverage import OPEN_END, member_day
 from ldm.records.nesting import Exploded
 from ldm.records.schema import CLAIM
-from ldm.source.input_tables import COST_SHARES, SERVICE_DATES
+from ldm.source.input_tables import CLAIM_TABLES, COST_SHARES, SERVICE_DATES
 from ldm.transform.claim_codes import claim_terms, normalize_codes
 from ldm.transform.claim_status import marked_terms, unpaid, voids, with_status
 from ldm.transform.duplicates import arrival_order, resent_claims, spread_totals
@@ -23,14 +23,15 @@ from runtime.arrays import (
     Mask,
     as_dates,
     column,
-    fingerprint,
     is_valid,
     per_distinct,
     struct,
+    text_buffers,
     to_numpy,
     unchunked,
 )
 from runtime.dates import month_number, month_start
+from runtime.hashing import fingerprint
 
 CATEGORY_OF_TABLE = {"medical_claim": "medical", "pharmacy_claim": "pharmacy", "capitation": "capitation"}
 AMOUNT_FIELDS = (
@@ -43,6 +44,9 @@ AMOUNT_FIELDS = (
 )
 TEXT_FOR_PLACE = "text for a place of service code"
 _FLOAT32_EXACT_CENTS = 131_072_00
+# A claim's resource id starts with its table's category.
+_TABLE_OF_INITIAL = np.zeros(256, np.int64)
+_TABLE_OF_INITIAL[[ord(CATEGORY_OF_TABLE[table][0]) for table in CLAIM_TABLES]] = range(len(CLAIM_TABLES))
 
 
 @dataclass(frozen=True)
@@ -84,9 +88,10 @@ def build_claims(table: str, rows: pa.Table, counters: LoadCounters) -> SentClai
 
 def table_of(claims: Exploded) -> Ints:
     """Find the input table that each of the record's claims came from, as a position in CLAIM_TABLES."""
-    ids = claims.elements.field("resource_id")
-    is_pharmacy, is_capitation = (to_numpy(pc.starts_with(ids, initial), False) for initial in "pc")
-    return is_pharmacy + 2 * is_capitation.astype(np.int64)
+    if not len(claims.owner):
+        return np.zeros(0, np.int64)
+    offsets, text = text_buffers(claims.elements.field("resource_id"))
+    return _TABLE_OF_INITIAL[text[offsets[:-1]]]
 
 
 def stored_cents(claims: Exploded, field: str) -> Ints:

@@ -11,18 +11,8 @@ from ldm.parse.amounts import allowed_cents, cents, given
 from ldm.parse.rows import TOTALS
 from ldm.records.coverage import OPEN_END
 from ldm.source.input_tables import AMOUNTS, PROVENANCE
-from runtime.arrays import (
-    Hashes,
-    Ints,
-    Mask,
-    column,
-    fingerprint,
-    is_valid,
-    occurrence,
-    run_starts,
-    to_numpy,
-    unchunked,
-)
+from runtime.arrays import Hashes, Ints, Mask, column, is_valid, occurrence, run_starts, to_numpy, unchunked
+from runtime.hashing import fingerprint
 
 # One line can be paid for the left side and for the right, so its modifiers are among these.
 _OF_A_PAYMENT = ("hcpcs_modifier_1", "hcpcs_modifier_2", "claim_status", "claim_frequency_code", "original_claim_id")

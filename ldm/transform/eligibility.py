@@ -16,7 +16,6 @@ from ldm.transform.duplicates import compared_columns
 from runtime.arrays import (
     Ints,
     column,
-    fingerprint,
     is_valid,
     nest,
     occurrence,
@@ -27,6 +26,7 @@ from runtime.arrays import (
     to_numpy,
     unchunked,
 )
+from runtime.hashing import fingerprint
 
 SHARED = "in several carriers with one birth date"
 

@@ -13,7 +13,8 @@ from ldm.parse.counters import LoadCounters
 from ldm.records.coverage import OPEN_END, resolve_spans
 from ldm.records.nesting import Exploded
 from ldm.transform.duplicates import repeats
-from runtime.arrays import Hashes, Ints, Mask, column, fingerprint, per_distinct, to_numpy, with_columns
+from runtime.arrays import Hashes, Ints, Mask, column, per_distinct, to_numpy, with_columns
+from runtime.hashing import fingerprint
 
 CONFLICTING = "another end or group for the same start"
 GROUP_UNUSED = "group on a row without coverage, which no span could take"

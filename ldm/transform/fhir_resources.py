@@ -10,7 +10,8 @@ import pyarrow.compute as pc
 from ldm.parse.counters import LoadCounters
 from ldm.records.coverage import OPEN_END
 from ldm.source.input_tables import CONDITION_REFERENCE, FHIR_COLUMNS, FHIR_SEPARATOR, numbered
-from runtime.arrays import Hashes, column, fingerprint, is_valid, to_numpy, with_columns
+from runtime.arrays import Hashes, column, is_valid, to_numpy, with_columns
+from runtime.hashing import fingerprint
 
 EARLIER_VERSION = "an earlier version of a resource that the dump also has, counted as a duplicate"
 NO_CONDITION = "a diagnosis refers to a Condition that is not in the dump"

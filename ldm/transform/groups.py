@@ -13,7 +13,8 @@ from ldm.records.nesting import Exploded, positions
 from ldm.records.schema import GROUPS, UNGROUPED
 from ldm.transform.carriers import Carriers
 from ldm.transform.duplicates import compared_columns, repeats
-from runtime.arrays import column, fingerprint, occurrence, per_distinct, to_numpy, unchunked, with_columns
+from runtime.arrays import column, occurrence, per_distinct, to_numpy, unchunked, with_columns
+from runtime.hashing import fingerprint
 
 _FROM_COVERAGE = ["account_name", "account_state", "account_industry", "renewal_month", "data_source"]
 _MONTHS = {

@@ -11,7 +11,8 @@ from ldm.source.input_tables import CLAIM_TABLES
 from ldm.transform.claim_versions import Offsets, VersionRules, with_offsets
 from ldm.transform.claims import SentClaims, stored_cents, table_of
 from ldm.transform.duplicates import rebilled
-from runtime.arrays import Hashes, Ints, Mask, fingerprint, flatten, is_valid, nest, occurrence, to_numpy
+from runtime.arrays import Hashes, Ints, Mask, flatten, is_valid, nest, occurrence, to_numpy
+from runtime.hashing import fingerprint, is_among
 
 _NOT_AS_SENT = ("resource_id", "terms", "coverage", "group_number")
 
@@ -23,17 +24,20 @@ def as_sent(stored: Exploded) -> Exploded:
 
 def paid_again(stored: Exploded, new: Exploded) -> Mask:
     """Mark the stored rows for whose line and paid date the dump has a row, which stands in their place."""
-    return np.isin(_payment(stored), _payment(new))
+    return is_among(_payment(stored), _payment(new))
 
 
-def merge_claims(kept: Exploded, sent: SentClaims, rules: VersionRules, counters: LoadCounters) -> Exploded:
+def merge_claims(
+    kept: Exploded, sent: SentClaims, rules: VersionRules, counters: LoadCounters, *, resent: bool
+) -> Exploded:
     """Add a dump's claims to the stored rows that stay, and offset whatever is superseded among them all.
 
     A row that is stored already is a duplicate. It takes the stored row's place, since its codes may be corrected.
+    `resent` says whether the dump pays any of the kept rows again, without which it has no such duplicate.
     """
     new, arrival = sent.claims, sent.arrival.copy()
     kept_arrival = split_version(kept.elements.field("resource_id"))[1] << 32
-    at_kept, at_new = _already_stored(kept, new)
+    at_kept, at_new = _already_stored(kept, new) if resent else (np.zeros(0, np.int64),) * 2
     arrival[at_new] = kept_arrival[at_kept]
     stays = ~np.isin(np.arange(len(kept.owner)), at_kept)
     repeated = np.isin(np.arange(len(new.owner)), at_new)
@@ -74,9 +78,6 @@ def _content(claims: Exploded) -> Hashes:
 
 def _already_stored(stored: Exploded, new: Exploded) -> tuple[Ints, Ints]:
     """Pair the stored rows with the new rows that repeat them, copy for copy, and return the positions of each."""
-    nothing = np.zeros(0, np.int64)
-    if not len(stored.owner) or not paid_again(stored, new).any():
-        return nothing, nothing
     old_content, new_content = _content(stored), _content(new)
     old_copies, new_copies = (fingerprint(content, occurrence(content)) for content in (old_content, new_content))
     _, at_old, at_new = np.intersect1d(old_copies, new_copies, return_indices=True)

@@ -7,7 +7,8 @@ from ldm.records.coverage import OPEN_END, member_day
 from ldm.records.nesting import Exploded
 from ldm.transform.enrolment import span_keys
 from ldm.transform.merge_snapshot import EligibilityReach, Snapshot, of_carrier
-from runtime.arrays import Hashes, Ints, Mask, as_dates, fingerprint, occurrence, with_fields
+from runtime.arrays import Hashes, Ints, Mask, as_dates, occurrence, with_fields
+from runtime.hashing import fingerprint
 
 
 def merge_coverage(old: Exploded, new: Exploded, cancelled: Hashes, sources: pa.Array, snapshot: Snapshot) -> Exploded:

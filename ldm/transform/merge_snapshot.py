@@ -10,8 +10,8 @@ from ldm.records.coverage import OPEN_END
 from ldm.records.nesting import Exploded
 from ldm.source.input_tables import CLAIM_TABLES
 from ldm.transform.claims import table_of
-from ldm.transform.merge_claims import paid_again
-from runtime.arrays import Hashes, Ints, Mask, fingerprint, occurrence, position_among, to_numpy, with_fields
+from runtime.arrays import Hashes, Ints, Mask, nulls, occurrence, position_among, to_numpy, with_fields
+from runtime.hashing import fingerprint, is_among
 
 RESOURCE_TYPES = {"lab_result": "Observation", "condition": "Condition"}
 
@@ -58,11 +58,11 @@ def of_carrier(part: Exploded, sources: pa.Array, carrier: str) -> Mask:
     return to_numpy(pc.equal(sources, carrier), False)[part.owner]
 
 
-def replaced_claims(old: Exploded, new: Exploded, sources: pa.Array, snapshot: Snapshot) -> Mask:
-    """Mark the stored claim rows that a snapshot replaces: those inside its reach, and those that it sends again."""
+def replaced_claims(old: Exploded, resent: Mask, sources: pa.Array, snapshot: Snapshot) -> Mask:
+    """Mark the stored claim rows that a snapshot replaces: those inside its reach, and those that it has `resent`."""
     if not snapshot.tables:
         return np.zeros(len(old.owner), bool)
-    replaced, table = paid_again(old, new), table_of(old)
+    replaced, table = resent.copy(), table_of(old)
     for (carrier, name), reach in snapshot.tables.items():
         if name in CLAIM_TABLES:
             inside = reach.holds(old.days("start_date"), old.days("paid_date"))
@@ -76,11 +76,11 @@ def replaced_terms(old: Exploded, new: Exploded, sources: pa.Array, snapshot: Sn
     def content(terms: Exploded) -> Hashes:
         # How a code was spelt does not make it another.
         hashes = fingerprint(
-            terms.owner, with_fields(terms.elements, original_code=pa.nulls(len(terms.owner), pa.string()))
+            terms.owner, with_fields(terms.elements, original_code=nulls(len(terms.owner), pa.string()))
         )
         return fingerprint(hashes, occurrence(hashes))
 
-    replaced = np.isin(content(old), content(new))
+    replaced = is_among(content(old), content(new))
     for (carrier, name), reach in snapshot.tables.items():
         if name in RESOURCE_TYPES:
             of_table = position_among(old.elements.field("resource_type"), [RESOURCE_TYPES[name]], -1) == 0

@@ -15,7 +15,8 @@ from ldm.records.schema import CODE, LAB_INFO, TERM
 from ldm.source.input_tables import LAB_CODE_STEMS, SERVICE_DATES
 from ldm.transform.claim_codes import count_code
 from ldm.transform.duplicates import compared_columns, repeats
-from runtime.arrays import Mask, column, fingerprint, is_valid, per_distinct, struct, to_numpy, unchunked
+from runtime.arrays import Mask, column, is_valid, per_distinct, struct, to_numpy, unchunked
+from runtime.hashing import fingerprint
 
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,2})?"
 _RESULT = rf"^(?P<comparator><=|>=|<|>|=)? *(?P<value>{_NUMBER})$"

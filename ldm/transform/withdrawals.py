@@ -1,16 +1,16 @@
 """What a load would take out of the stored records, counted gross, by table and month."""
 
 import numpy as np
-import pyarrow as pa
 
 from ldm.parse.counters import LoadCounters
-from ldm.records.coverage import resolve_spans
+from ldm.records.coverage import member_day, resolve_spans
 from ldm.records.nesting import Exploded, Patients
 from ldm.source.input_tables import CLAIM_TABLES
 from ldm.transform.claims import SentClaims, stored_cents, table_of
 from ldm.transform.merge_snapshot import RESOURCE_TYPES
-from runtime.arrays import Ints, Mask, fingerprint, is_valid, numbered_together, position_among, to_numpy
+from runtime.arrays import Ints, Mask, is_valid, position_among, run_starts, to_numpy
 from runtime.dates import month_number, month_start
+from runtime.hashing import fingerprint, is_among
 
 
 def count_claims(old: Exploded, replaced: Mask, sent: SentClaims, absent: Mask, counters: LoadCounters) -> None:
@@ -19,12 +19,15 @@ def count_claims(old: Exploded, replaced: Mask, sent: SentClaims, absent: Mask, 
     So a claim may come back under another id, but one person's new claims never make up for another's lost ones.
     `absent` marks the patients whom the dump's eligibility lacks.
     """
-    old, new = old.where(replaced), sent.claims
-    charged = [np.maximum(stored_cents(old, "allowed_amount"), 0), np.maximum(sent.sent_cents[:, 0], 0)]
-    table, owner = np.concatenate([table_of(old), table_of(new)]), np.concatenate([old.owner, new.owner])
-    day = np.concatenate([old.days("start_date"), new.days("start_date")])
-    cell = numbered_together(owner * len(CLAIM_TABLES) + table, pa.array(day))
-    first, is_old = np.unique(cell, return_index=True)[1], np.arange(len(cell)) < len(old.owner)
+    new = sent.claims
+    charged = [np.maximum(stored_cents(old, "allowed_amount")[replaced], 0), np.maximum(sent.sent_cents[:, 0], 0)]
+    table, owner = (
+        np.concatenate([table_of(old)[replaced], table_of(new)]),
+        np.concatenate([old.owner[replaced], new.owner]),
+    )
+    day = np.concatenate([old.days("start_date")[replaced], new.days("start_date")])
+    cell, first = _cells(owner * len(CLAIM_TABLES) + table, day)
+    is_old = np.arange(len(cell)) < replaced.sum()
     cents = np.concatenate(charged)
     for unit, weights in {"rows": cents > 0, "allowed": cents}.items():
         before, after = (np.bincount(cell, weights * side) for side in (is_old, ~is_old))
@@ -35,15 +38,27 @@ def count_claims(old: Exploded, replaced: Mask, sent: SentClaims, absent: Mask, 
 
 def count_terms(old: Exploded, replaced: Mask, new: Exploded, absent: Mask, counters: LoadCounters) -> None:
     """Count the replaced labs and conditions that the dump has nothing in place of, for that person and day."""
-    both = Exploded.joined([old.where(replaced), new])
-    is_old, day = np.arange(len(both.owner)) < replaced.sum(), both.days("date")
-    table = position_among(both.elements.field("resource_type"), list(RESOURCE_TYPES.values()), 0)
-    cell = numbered_together(both.owner * len(RESOURCE_TYPES) + table, pa.array(day))
-    first = np.unique(cell, return_index=True)[1]
+    owner = np.concatenate([old.owner[replaced], new.owner])
+    day = np.concatenate([old.days("date")[replaced], new.days("date")])
+    kinds = [
+        position_among(each.elements.field("resource_type"), list(RESOURCE_TYPES.values()), 0) for each in (old, new)
+    ]
+    table, is_old = np.concatenate([kinds[0][replaced], kinds[1]]), np.arange(len(owner)) < replaced.sum()
+    cell, first = _cells(owner * len(RESOURCE_TYPES) + table, day)
     before, after = (np.bincount(cell, side) for side in (is_old, ~is_old))
     for number, name in enumerate(RESOURCE_TYPES):
         cells = table[first] == number
-        _count(name, day[first][cells], before[cells], after[cells], absent[both.owner[first][cells]], "rows", counters)
+        _count(name, day[first][cells], before[cells], after[cells], absent[owner[first][cells]], "rows", counters)
+
+
+def _cells(whose: Ints, day: Ints) -> tuple[Ints, Ints]:
+    """Number the distinct pairs of an owner and a day, and find each pair's first row."""
+    keys = member_day(whose, day)
+    # The rows come in a few sorted runs, which a stable sort only has to merge.
+    order = np.argsort(keys, kind="stable")
+    starts, cell = run_starts(keys[order]), np.empty(len(keys), np.int64)
+    cell[order] = np.cumsum(starts) - 1
+    return cell, order[starts]
 
 
 def _count(table: str, day: Ints, before: Ints, after: Ints, absent: Mask, unit: str, counters: LoadCounters) -> None:
@@ -55,18 +70,21 @@ def _count(table: str, day: Ints, before: Ints, after: Ints, absent: Mask, unit:
 
 def moved_claims(old: Exploded, new: Exploded, counters: LoadCounters) -> Mask:
     """Mark and count the stored charges that the dump has in another table, by their person, day and amount."""
-    alike, in_table, charged = [], [], []
-    for claims in (old, new):
-        cents = stored_cents(claims, "allowed_amount")
-        alike.append(fingerprint(claims.owner, claims.days("start_date"), np.abs(cents)))
-        in_table.append(alike[-1] + table_of(claims).astype(np.uint64))
-        charged.append(cents != 0)
-    arrived = charged[1] & ~np.isin(in_table[1], in_table[0])
-    moved = charged[0] & ~np.isin(in_table[0], in_table[1]) & np.isin(alike[0], alike[1][arrived])
-    target = table_of(new)[arrived & np.isin(alike[1], alike[0][moved])]
+    tables = [table_of(each) for each in (old, new)]
+    amounts = [stored_cents(each, "allowed_amount") for each in (old, new)]
+    alike = [
+        fingerprint(each.owner, each.days("start_date"), np.abs(cents))
+        for each, cents in zip((old, new), amounts, strict=True)
+    ]
+    in_table = [hashes + table.astype(np.uint64) for hashes, table in zip(alike, tables, strict=True)]
+    arrived = (amounts[1] != 0) & ~is_among(in_table[1], in_table[0])
+    moved = (amounts[0] != 0) & is_among(alike[0], alike[1][arrived])
+    if moved.any():
+        moved &= ~is_among(in_table[0], in_table[1])
+    target = tables[1][arrived & is_among(alike[1], alike[0][moved])]
     for number, name in enumerate(CLAIM_TABLES):
-        of_table = table_of(old) == number
-        cents = stored_cents(old, "allowed_amount")[moved & of_table]
+        of_table = tables[0] == number
+        cents = amounts[0][moved & of_table]
         counters.add("stored", name, "", "rows", of_table.sum())
         counters.add("moved from", name, "", "rows", len(cents))
         counters.add("moved from", name, "", "allowed", cents.sum())

@@ -5,6 +5,7 @@ from typing import Any
 
 from pyspark import SparkConf, SparkContext, cloudpickle
 from pyspark.java_gateway import launch_gateway
+from pyspark.sql import SparkSession
 from pyspark.sql.pandas.types import from_arrow_schema, from_arrow_type
 
 __all__ = [
@@ -12,7 +13,9 @@ __all__ = [
     "connect_to_jvm",
     "from_arrow_schema",
     "from_arrow_type",
+    "has_class",
     "has_jvm",
+    "java_session",
     "launch_jvm",
     "worker_daemon",
 ]
@@ -33,6 +36,16 @@ def connect_to_jvm() -> Any:
     """Return Py4J's view of the driver's JVM, before any session exists."""
     SparkContext._ensure_initialized()
     return SparkContext._jvm
+
+
+def has_class(name: str) -> bool:
+    """Say whether the driver's JVM can load a class."""
+    loader = connect_to_jvm().Thread.currentThread().getContextClassLoader()
+    return loader.getResource(name.replace(".", "/") + ".class") is not None
+
+
+def java_session(spark: SparkSession) -> Any:
+    return spark._jsparkSession
 
 
 def worker_daemon() -> Callable[[], None]:

@@ -101,6 +101,11 @@ def map_tasks(
     return map_batches(spark.range(len(tasks), numPartitions=max(1, len(tasks))), run, schema)
 
 
+def from_driver(spark: SparkSession, packed_tables: Sequence[PackedTable]) -> DataFrame:
+    """Make a DataFrame of a few small packed tables."""
+    return map_tasks(spark, [packed_tables], pack, PACKED_SCHEMA)
+
+
 @contextmanager
 def persisted(packed_tables: DataFrame) -> Iterator[DataFrame]:
     """Cache a DataFrame on the executors' disks for the length of the block, so that it is computed once."""

@@ -8,6 +8,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,12 +17,13 @@ from pyspark import SparkConf
 from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
 
+from runtime.cores import usable_cores
 from runtime.errors import InputError, UserError
 from runtime.java import JARS_VARIABLE, delta_jars, find_java, s3_jars
-from runtime.progress import say, step
+from runtime.progress import gauge, say, step
 from runtime.spark import s3
 from runtime.spark.executors import require_same_code
-from runtime.spark.internals import connect_to_jvm, has_jvm, launch_jvm
+from runtime.spark.internals import connect_to_jvm, has_class, has_jvm, launch_jvm
 
 _DEFAULTS = {
     "spark.app.name": "claimsmith",
@@ -31,8 +33,9 @@ _DEFAULTS = {
     "spark.ui.showConsoleProgress": "false",
     # A row is a patient's whole history, so Spark's batches of thousands of rows would be gigabytes.
     "spark.sql.parquet.columnarReaderBatchSize": "128",
-    # What is kept on the executors' disks is compressed already.
+    # What is kept on the executors' disks, or shuffled, is compressed already.
     "spark.rdd.compress": "false",
+    "spark.shuffle.compress": "false",
     # A row for each quoted member comes to the driver.
     "spark.driver.maxResultSize": "4g",
     # Spark would wait ten minutes for the slots that train.workers needs.
@@ -50,7 +53,7 @@ _LOCAL_DEFAULTS = {
     "spark.driver.host": "127.0.0.1",
     "spark.ui.enabled": "false",
     "spark.python.daemon.module": "runtime.daemon",
-    "spark.sql.shuffle.partitions": str(2 * (os.cpu_count() or 1)),
+    "spark.sql.shuffle.partitions": str(2 * usable_cores()),
     "spark.databricks.delta.snapshotPartitions": "1",
     "spark.sql.sources.parallelPartitionDiscovery.parallelism": "4",
 }
@@ -77,7 +80,7 @@ def spark_session(settings: Mapping[str, Any] | None = None, workspace: str = ""
     """
     running = SparkSession.getActiveSession()
     if running is not None:
-        with _plain_errors():
+        with _plain_errors(), gauge(partial(_tasks_done, running)):
             yield running
         return
     chosen = {key: _as_text(value) for key, value in (settings or {}).items()}
@@ -87,7 +90,7 @@ def spark_session(settings: Mapping[str, Any] | None = None, workspace: str = ""
     spark = None
     try:
         spark = _start({"spark.sql.warehouse.dir": Path(warehouse.name).as_uri()} | chosen, workspace, descriptor, log)
-        with _plain_errors():
+        with _plain_errors(), gauge(partial(_tasks_done, spark)):
             if not str(spark.sparkContext.master).startswith("local"):
                 with step("Check the executors"):
                     require_same_code(spark)
@@ -117,6 +120,18 @@ def lasting_session(settings: Mapping[str, Any] | None = None, workspace: str = 
         atexit.register(_UNTIL_EXIT.close)
     with spark_session() as spark:
         yield spark
+
+
+def has_session() -> bool:
+    """Say whether Spark has started already, as it has in a notebook or under spark-submit."""
+    return SparkSession.getActiveSession() is not None or "PYSPARK_GATEWAY_PORT" in os.environ
+
+
+def _tasks_done(spark: SparkSession) -> str | None:
+    tracker = spark.sparkContext.statusTracker()
+    stages = [stage for stage in map(tracker.getStageInfo, tracker.getActiveStageIds()) if stage]
+    done, tasks = sum(stage.numCompletedTasks for stage in stages), sum(stage.numTasks for stage in stages)
+    return f"{done:,} of {tasks:,} tasks done" if tasks else None
 
 
 def _as_text(value: Any) -> str:
@@ -173,15 +188,12 @@ def _load(class_name: str, find_jars: Callable[[], list[Path]]) -> list[str]:
 
     Under spark-submit it is too late to ask for the library in a setting.
     """
-    jvm = connect_to_jvm()
-    loader = jvm.Thread.currentThread().getContextClassLoader()
-    resource = class_name.replace(".", "/") + ".class"
-    if loader.getResource(resource) is not None:
+    if has_class(class_name):
         return []
-    jars = [jar.as_uri() for jar in find_jars()]
+    jvm, jars = connect_to_jvm(), [jar.as_uri() for jar in find_jars()]
     for jar in jars:
-        loader.addURL(jvm.java.net.URL(jar))
-    if loader.getResource(resource) is None:
+        jvm.Thread.currentThread().getContextClassLoader().addURL(jvm.java.net.URL(jar))
+    if not has_class(class_name):
         raise InputError(f"{JARS_VARIABLE}: none of its JARs holds {class_name}. See docs/config.md.")
     return jars
 

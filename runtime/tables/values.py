@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from runtime.arrays import Mask, is_valid, per_distinct, to_numpy
+from runtime.arrays import Mask, is_valid, per_distinct, text_buffers, to_numpy
 from runtime.tables.cells import float_text
 from runtime.tables.day_numbers import day_of, looks_like_days
 from runtime.tables.formats import NUMERIC_DATE, Formats
@@ -19,6 +19,8 @@ from runtime.tables.formats import NUMERIC_DATE, Formats
 Kind = Literal["text", "id", "date", "month", "amount", "number", "flag", "sex"]
 
 NULL_WORDS = ["", "NULL", "null", "Null", "NA", "N/A", "n/a", "#N/A", "\\N", "NaN", "nan", "NaT"]
+_LONGEST_NULL_WORD = max(map(len, NULL_WORDS))
+_STARTS_A_NULL_WORD = np.isin(np.arange(256), [ord(word[0]) for word in NULL_WORDS if word])
 # Sums of cents must stay exact, and no claim comes near it.
 MAX_AMOUNT = 1e11
 _SEVERAL = 3
@@ -103,8 +105,18 @@ def _text(cells: pa.Array, form: Literal["NFC", "NFKC"]) -> pa.Array:
         text = per_distinct(text, lambda cell: unicodedata.normalize(form, cell).strip(), pa.string())
     elif data.size and data.min() <= 32:
         text = pc.ascii_trim_whitespace(text)
-    empty = pc.is_in(text, pa.array(NULL_WORDS))
-    return pc.if_else(empty, None, text) if empty.true_count else text
+    return pc.if_else(pc.is_in(text, pa.array(NULL_WORDS)), None, text) if _has_null_word(text) else text
+
+
+def _has_null_word(text: pa.Array) -> bool:
+    """Say whether any cell is one of NULL_WORDS. Few cells have the length and first byte of one, so few are read."""
+    offsets, data = text_buffers(text)
+    lengths = np.diff(offsets)
+    if (empty := lengths == 0).any() and (empty & is_valid(text)).any():
+        return True
+    short = np.flatnonzero((lengths <= _LONGEST_NULL_WORD) & ~empty)
+    suspects = short[_STARTS_A_NULL_WORD[data[offsets[short]]]]
+    return bool(len(suspects) and pc.is_in(text.take(suspects), pa.array(NULL_WORDS)).true_count)
 
 
 def _first(mask: pa.Array) -> int:

@@ -12,8 +12,9 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 from pydantic import BaseModel
 
-from runtime.arrays import Floats, Hashes, Ints, Mask, fingerprint, to_numpy
+from runtime.arrays import Floats, Hashes, Ints, Mask, to_numpy
 from runtime.errors import InputError
+from runtime.hashing import fingerprint
 from runtime.tables import Formats, convert, header_key
 from studies.mortality.cohorts import MAX_AGE, SEX_NAMES, UNKNOWN, cohort_of
 from studies.mortality.settings import LifeScoreSettings

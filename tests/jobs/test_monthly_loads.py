@@ -61,7 +61,7 @@ def test_a_year_in_the_life_of_the_table(spark, claimsmith, tmp_path):
     claimsmith("build-ldm", dump(tmp_path))
     claimsmith("build-ldm", config := next_dump(tmp_path))
     assert costs(spark, tmp_path) == AFTER
-    assert open_records(work).delta_table(spark).history(1).first().operation == "MERGE"
+    assert open_records(work).delta_table(spark).history(1).first().operation == "WRITE"
 
     loaded = contents(tmp_path / "work")
     assert "already loaded" in claimsmith("build-ldm", config).err

@@ -151,7 +151,7 @@ def test_retention_counts_from_when_a_file_went_out_of_use(spark, claimsmith, ta
     # A checkpoint drops what was removed over a week ago, after which Delta's VACUUM goes by the file's age.
     alter(spark, table, "delta.checkpointInterval = 3")
     assert list((table / "_delta_log").glob("*checkpoint.parquet"))
-    (first,) = table.glob("first-*.parquet")
+    (first,) = table.glob("bucket-*.parquet")
 
     claimsmith("maintain", config, "--retain-hours", 240.4)
     assert first.exists()

@@ -50,7 +50,7 @@ class Delimited(LineReader):
             if (overlong := overlong_line(block)) is not None:
                 raise line_too_long(file.name, self.lines_before(file, split) + line + overlong)
             block, trailer = _peel_trailer(block, file) if at_end else (block, [])
-            lines = block.count(b"\n") + (not block.endswith(b"\n") and bool(block))
+            lines = _line_breaks(block) + (not block.endswith(b"\n") and bool(block))
             table, unfinished = _parse_clean(block, lines, file, columns), b""
             if table is not None:
                 yield numbered(table, line + 1)
@@ -61,6 +61,11 @@ class Delimited(LineReader):
             if trailer:
                 yield marks(columns, [(line + offset, NOT_DATA) for offset in trailer])
         yield marks(columns, [(line, QUOTES_CROSS_SPLIT if unfinished else END_OF_SPLIT)])
+
+
+def _line_breaks(block: bytes) -> int:
+    # Several times as quick as `bytes.count`.
+    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
 
 
 def _peel_trailer(block: bytes, file: TableFile) -> tuple[bytes, list[int]]:

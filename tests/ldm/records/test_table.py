@@ -8,6 +8,7 @@ import pytest
 from pyspark.sql.types import ArrayType, StructType
 
 from ldm import open_records, spark_stages
+from ldm.build_stage import build_buckets
 from ldm.records.delta_log import plain_files
 from ldm.settings import SourceSettings
 from ldm.source.column_mapping import plan_load
@@ -49,7 +50,7 @@ def test_the_load_has_one_shuffle(spark):
     source = SourceSettings(path=str(CASES / "dump"))
     plan = plan_load(list_dump(source, ""), load_layout("tuva"), source, whole=True)
     packed_tables = spark_stages.read_dump(spark, plan, spark_stages.plan_splits(plan, 2, ()), 4)
-    built = spark_stages.build_buckets(packed_tables, 4, BuildRules())
+    built = build_buckets(packed_tables, 4, BuildRules())
     assert built._jdf.queryExecution().executedPlan().toString().count("Exchange") == 1
 
 
