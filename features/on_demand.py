@@ -154,7 +154,7 @@ def features_on(records: pa.Table, slice_date: date, spec: FeatureSpec) -> dict[
 
 
 def inspect_members(
-    spark: SparkSession, records: Records, members: Sequence[str], slice_date: date, spec: FeatureSpec
+    spark: SparkSession | None, records: Records, members: Sequence[str], slice_date: date, spec: FeatureSpec
 ) -> dict[str, dict[str, float]]:
     """Find these members' records, and compute their features on one slice date. Each must have a record."""
     wanted = pa.array(members, pa.string())
@@ -165,7 +165,7 @@ def inspect_members(
                 yield PackedTable("records", pa.table(found))
 
     found: dict[str, dict[str, float]] = {}
-    for packed in collect(records.scan(spark, fields_for(spec), work), "records"):
+    for packed in records.gather(spark, fields_for(spec), work):
         found |= features_on(packed.table, slice_date, spec)
     if missing := [member for member in members if member not in found]:
         raise InputError(f"--member: no record for {', '.join(missing)}. Give the dump's person_id, as it is written.")

@@ -4,9 +4,12 @@ No job is imported here. Whoever runs `app` passes a function that finds one by 
 imports it then, and a file that spark-submit runs hands over its own.
 """
 
+import gc
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from datetime import datetime
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -21,6 +24,7 @@ if TYPE_CHECKING:
     from jobs.config import Config
 
 DEMO_MEMBERS = 40_000
+_FOR_A_LOAD = ("great_expectations", "matplotlib.figure")
 
 
 app = new_app()
@@ -57,8 +61,37 @@ def _spark_and_config(
         from ldm.source.sampling import check_layout
 
         check_layout(config.source, config.workspace)
-    with spark_session(config.spark, config.workspace) as spark:
+    with ExitStack() as stack:
+        with _importing(_FOR_A_LOAD if loads else ()):
+            spark = stack.enter_context(spark_session(config.spark, config.workspace))
+        # Otherwise each full collection of garbage walks all that has been imported, which takes up to a second.
+        gc.freeze()
+        stack.callback(gc.unfreeze)
         yield spark, config
+
+
+@contextmanager
+def _importing(modules: Sequence[str]) -> Iterator[None]:
+    """Import slow libraries on another core while the block, which should mostly wait, runs."""
+    with ThreadPoolExecutor(1) as pool:
+        imports = [pool.submit(import_module, module) for module in modules]
+        yield
+        for each in imports:
+            each.result()
+
+
+@contextmanager
+def _spark_if_needed(conf: str, overrides: list[str] | None) -> Iterator[tuple["SparkSession | None", "Config"]]:
+    """Open the config of a job that only reads the records, and start Spark unless it is quicker to do without."""
+    from ldm import open_records
+    from runtime.spark.session import has_session, spark_session
+
+    config = _config(conf, overrides)
+    if not has_session() and open_records(config.workspace, config.features.ldm_version).is_quicker_without_spark:
+        yield None, config
+    else:
+        with spark_session(config.spark, config.workspace) as spark:
+            yield spark, config
 
 
 @app.command()
@@ -205,7 +238,7 @@ def what_if(
     overrides: Overrides = None,
 ) -> None:
     """Reprice the quotes for a change in prices."""
-    with _spark_and_config(conf, overrides) as both:
+    with _spark_if_needed(conf, overrides) as both:
         _job(context)(*both, scales or ())
 
 
@@ -217,7 +250,7 @@ def experience(
     overrides: Overrides = None,
 ) -> None:
     """Print each group's members, member months and cost."""
-    with _spark_and_config(conf, overrides) as both:
+    with _spark_if_needed(conf, overrides) as both:
         _job(context)(*both, renewal_date.date())
 
 
@@ -231,14 +264,14 @@ def inspect(
     overrides: Overrides = None,
 ) -> None:
     """Print members' features as JSON, unfiltered."""
-    with _spark_and_config(conf, overrides) as both:
+    with _spark_if_needed(conf, overrides) as both:
         _job(context)(*both, slice_date.date(), members, lookback_months)
 
 
 @app.command()
 def export_meds(context: typer.Context, conf: Conf, folder: Folder, overrides: Overrides = None) -> None:
     """Write the records to DIR as a MEDS data set."""
-    with _spark_and_config(conf, overrides) as both:
+    with _spark_if_needed(conf, overrides) as both:
         _job(context)(*both, folder)
 
 

@@ -18,11 +18,12 @@ from runtime.storage import csv_text
 from runtime.workspace import Workspace
 
 
-def experience(spark: SparkSession, config: Config, renewal_date: date) -> None:
+def experience(spark: SparkSession | None, config: Config, renewal_date: date) -> None:
     """Measure each group's experience period for a renewal date, and print it and write it as `experience.csv`."""
     workspace = Workspace(config.workspace)
     with workspace.writing():
-        records = with_covers(spark, open_records(workspace, config.features.ldm_version))
+        records = open_records(workspace, config.features.ldm_version)
+        records = with_covers(spark, records) if spark else records
         try:
             config.data_range(records).require_experience(renewal_date, config.periods, "--renewal-date")
         except InputError as shortfall:

@@ -11,14 +11,13 @@ from jobs.launch import launch
 from ldm import open_records
 from ldm.meds import EXPORTED_FIELDS, publishing, write_metadata, write_shards
 from runtime.progress import say, step
-from runtime.spark.packed_tables import collect
 
 
-def export_meds(spark: SparkSession, config: Config, folder: Path) -> None:
+def export_meds(spark: SparkSession | None, config: Config, folder: Path) -> None:
     records = open_records(config.workspace, config.features.ldm_version)
     with publishing(folder) as root, step("Export the records"):
-        written = records.scan(spark, EXPORTED_FIELDS, lambda batches: write_shards(batches, root))
-        subjects = write_metadata(collect(written, "subjects", "codes"), records, split_of, root)
+        written = records.gather(spark, EXPORTED_FIELDS, lambda batches: write_shards(batches, root))
+        subjects = write_metadata(written, records, split_of, root)
     say(f"  {subjects:,} subjects, from version {records.version} of the records: {folder}")
 
 

@@ -14,7 +14,7 @@ from ldm import open_records
 
 
 def print_features(
-    spark: SparkSession,
+    spark: SparkSession | None,
     config: Config,
     slice_date: date,
     members: Sequence[str],

@@ -1,6 +1,8 @@
 """The launcher, which runs a command and turns a failure that the user can mend into a message and an exit code."""
 
+import atexit
 import errno
+import gc
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -17,6 +19,8 @@ def launch(app: typer.Typer, command: str | None = None, job: Job | None = None)
 
     Under spark-submit the arguments name no command, so a job's file gives its own `command` and `job`.
     """
+    # Python's last collection of garbage takes seconds with these libraries loaded, and frees nothing that matters.
+    atexit.register(gc.freeze)
     arguments = _one_member_an_option(([command] if command else []) + sys.argv[1:])
     try:
         app(arguments, prog_name="claimsmith", **({"obj": lambda _: job} if job else {}))

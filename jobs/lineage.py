@@ -96,7 +96,7 @@ def quoted_matrices(workspace: Workspace, quotes: StoredQuotes) -> Matrices:
     return matrices
 
 
-def records_behind(spark: SparkSession, workspace: Workspace, matrices: Matrices) -> Records:
+def records_behind(spark: SparkSession | None, workspace: Workspace, matrices: Matrices) -> Records:
     """Open the version of the records that the matrices were built from.
 
     Once that is vacuumed, the latest is used if it has the same load.

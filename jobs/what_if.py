@@ -16,7 +16,7 @@ from runtime.progress import say
 from runtime.workspace import Workspace
 
 
-def what_if(spark: SparkSession, config: Config, given: Sequence[str]) -> WhatIf:
+def what_if(spark: SparkSession | None, config: Config, given: Sequence[str]) -> WhatIf:
     """Reprice the quotes with some prices scaled, write the result to `what_if/`, and return it.
 
     Each of `given` is `NAME=FACTOR`.

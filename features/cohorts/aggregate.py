@@ -21,7 +21,7 @@ def add_up(parts: Sequence[pa.Table], keys: int = 1) -> pa.Table:
 
 
 def scan_sums(
-    spark: SparkSession,
+    spark: SparkSession | None,
     records: Records,
     field_paths: Sequence[str],
     sums_of: Callable[[pa.RecordBatch], Iterable[tuple[str, pa.Table]]],
@@ -36,7 +36,10 @@ def scan_sums(
     def work(batches: Iterable[pa.RecordBatch]) -> list[PackedTable]:
         return combine_kinds((PackedTable(*each) for batch in batches for each in sums_of(batch)), _adder(keys))
 
-    packed_tables = collect_sums(records.scan(spark, field_paths, work, coded), records, keys)
+    if spark is None:
+        packed_tables = records.gather(None, field_paths, work, coded)
+    else:
+        packed_tables = collect_sums(records.scan(spark, field_paths, work, coded), records, keys)
     return {packed.kind: packed.table for packed in combine_kinds(packed_tables, _adder(keys))}
 
 

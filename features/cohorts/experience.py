@@ -55,7 +55,9 @@ def group_figures(parts: Sequence[pa.Table], schedule: Schedule) -> pd.DataFrame
     return figures.reset_index(drop=True)
 
 
-def measure_experience(spark: SparkSession, records: Records, schedule: Schedule, cost_basis: str) -> pd.DataFrame:
+def measure_experience(
+    spark: SparkSession | None, records: Records, schedule: Schedule, cost_basis: str
+) -> pd.DataFrame:
     """Scan the records for each group's members, member months and cost in its experience period."""
     require_cost_basis(records, cost_basis)
 

@@ -54,7 +54,11 @@ class ItemUse:
 
 
 def measure_items(
-    spark: SparkSession, records: Records, schedules: dict[str, Schedule], spec: FeatureSpec, wanted: Sequence[str]
+    spark: SparkSession | None,
+    records: Records,
+    schedules: dict[str, Schedule],
+    spec: FeatureSpec,
+    wanted: Sequence[str],
 ) -> ItemUse:
     """Scan the records for the spend on each drug, and on the claims that the `wanted` names pick out.
 

@@ -38,7 +38,7 @@ class WhatIf:
 
 
 def reprice(
-    spark: SparkSession,
+    spark: SparkSession | None,
     quotes: StoredQuotes,
     matrices: Matrices,
     records: Records,
