@@ -26,7 +26,7 @@ help:
 	@echo "make dist             what a cluster needs, in ./dist"
 	@echo "make demo-STUDY       a study on generated data: life-score $(STUDIES)"
 	@echo "make STUDY CONF=FILE  a study on your own"
-	@echo "make bench            speed against FEMR and plain Spark; also: $(BENCHMARKS)"
+	@echo "make bench            speed against FEMR, plain Spark and release 1; also: $(BENCHMARKS)"
 	@echo "make test             the tests; also: test-fast test-slow test-cluster lint"
 
 setup: $(READY)

@@ -14,9 +14,9 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from benchmarks.agreement import Disagreement, require_same_records
+from benchmarks.books import book
 from benchmarks.counting import RAW_COUNTS, SAME_ROWS
 from benchmarks.metering import GIB, Metered, meter
-from benchmarks.speed import book
 from features import read_matrix
 from runtime.progress import show_table
 

@@ -14,7 +14,7 @@ import pandas as pd
 import yaml
 from pyspark.sql import SparkSession
 
-from benchmarks.speed import book
+from benchmarks.books import book
 from ldm import load_dump, open_records
 from ldm.settings import SourceSettings
 from runtime.progress import show_table

@@ -10,8 +10,11 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import psutil
+
+from benchmarks.environments import own_packages_only
 
 GIB = 1 << 30
 _SAMPLE_SECONDS = 0.25
@@ -46,17 +49,29 @@ def cpu_seconds() -> float:
     return total
 
 
-def meter(job: str, conf: Path, overrides: Sequence[str] = (), arguments: Sequence[str] = ()) -> Metered:
+def meter(
+    job: str, conf: Path, overrides: Sequence[str] = (), arguments: Sequence[str] = (), python: Path | None = None
+) -> Metered:
     """Run a `claimsmith` job in a process of its own, and measure its time, peak memory and shuffle.
 
-    `arguments` follow the config on the command line.
+    `arguments` follow the config on the command line. `python` is the interpreter of another release.
     """
     with tempfile.TemporaryDirectory() as events:
         logged = {"enabled": "true", "dir": events, "compress": "false", "rolling.enabled": "false"}
         settings = [*overrides, *(f"spark.eventLog.{name}={value}" for name, value in logged.items())]
-        command = [sys.executable, "-m", "jobs", job, str(conf), *arguments, *(f"--set={each}" for each in settings)]
+        # In the current folder, another release and its workers would import this one's packages.
+        elsewhere: dict[str, Any] = {"cwd": conf.parent, "env": own_packages_only()} if python else {}
+        command = [
+            str(python or sys.executable),
+            "-m",
+            "jobs",
+            job,
+            str(conf),
+            *arguments,
+            *(f"--set={each}" for each in settings),
+        ]
         started, peak, driver_peak = time.perf_counter(), 0, 0
-        process = psutil.Popen(command, stdout=sys.stderr)
+        process = psutil.Popen(command, stdout=sys.stderr, **elsewhere)
         while process.poll() is None:
             with suppress(psutil.NoSuchProcess):
                 held = [_own_bytes(each) for each in (process, *process.children(recursive=True))]

@@ -1,6 +1,5 @@
 """The contenders, run in turn so that a slow spell of the machine falls on all of them."""
 
-import shutil
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,6 +10,7 @@ from pyspark.sql import SparkSession
 
 from benchmarks.agreement import read_rival, require_same_counts, require_same_records, require_same_shared_counts
 from benchmarks.bare_load import load_bare
+from benchmarks.books import cleared
 from benchmarks.counting import RAW_COUNTS, SAME_ROWS, read_ours
 from benchmarks.femr_rival import count_with_femr, prepare_femr
 from benchmarks.spark_sql import count_with_spark_sql
@@ -43,7 +43,7 @@ def race_loads(spark: SparkSession, conf: Path, repeats: int, results: Results) 
     config = load_config(conf)
     for _ in range(repeats):
         # Into a workspace that already holds the dump, our load would do nothing.
-        workspace, bare = _cleared(conf.parent / "work"), _cleared(conf.parent / "bare")
+        workspace, bare = cleared(conf.parent / "work"), cleared(conf.parent / "bare")
         with results.timing(LOAD):
             build_ldm(spark, config)
         with results.timing(BARE_LOAD):
@@ -59,7 +59,7 @@ def race_features(spark: SparkSession, conf: Path, repeats: int, femr: Path | No
     """
     raw, full = load_config(conf, [*RAW_COUNTS, *SAME_ROWS]), load_config(conf, SAME_ROWS)
     build_ldm(spark, full)
-    rivals = _cleared(conf.parent / "rivals")
+    rivals = cleared(conf.parent / "rivals")
     for repeat in range(repeats):
         with results.timing(RAW):
             build_features(spark, raw)
@@ -70,7 +70,7 @@ def race_features(spark: SparkSession, conf: Path, repeats: int, femr: Path | No
         if not repeat:
             results.agreed[FULL] = require_same_shared_counts(FULL, ours, read_ours(full)[1])
 
-        output = _cleared(rivals / "spark-sql")
+        output = cleared(rivals / "spark-sql")
         with results.timing(SPARK_SQL):
             count_with_spark_sql(spark, task, output)
         results.agreed[SPARK_SQL] = require_same_counts(SPARK_SQL, ours, read_rival(output, len(task.rows)))
@@ -78,12 +78,6 @@ def race_features(spark: SparkSession, conf: Path, repeats: int, femr: Path | No
         if femr is not None:
             if not repeat:
                 prepare_femr(spark, task, femr, rivals / "femr-input")
-            output = _cleared(rivals / "femr")
+            output = cleared(rivals / "femr")
             results.record(FEMR, count_with_femr(femr, rivals / "femr-input", output))
             results.agreed[FEMR] = require_same_counts(FEMR, ours, read_rival(output, len(task.rows)))
-
-
-def _cleared(folder: Path) -> Path:
-    if folder.exists():
-        shutil.rmtree(folder)
-    return folder

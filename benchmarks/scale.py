@@ -5,38 +5,36 @@ It also projects the cores that the paper's scale needs.
 
 import argparse
 import json
-import os
-import shutil
 import sys
 from contextlib import redirect_stdout
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from benchmarks.books import EVERYONE, book, cleared
+from benchmarks.commands import FEWEST_MEMBERS, require_same_groups, run_afresh
+from benchmarks.environments import release_1_python
 from benchmarks.metering import GIB, meter, size_of
-from benchmarks.speed import book
+from benchmarks.targets import RELEASE_1_RUN, RUN, judge
 from features.matrix.stored import open_matrices
 from jobs.config import load_config
+from runtime.cores import usable_cores
 from runtime.progress import show_table
 from runtime.workspace import Workspace
 from training.fit import matrix_bytes
 
 _OUTPUTS = {"build-ldm": "ldm", "build-features": "matrices", "train": "backtest", "quote": "quotes"}
-# Every group is quoted, as in the paper's figure, and not only those that are due.
-_EVERYONE = ["quote.renewal_date=2025-01-01"]
-_SPARK_CAP_GIB, _MOST_TIMES_THE_MATRIX, _MOST_GROWTH = 8, 2.5, 1.2
-_REACH_CORES, _GOAL_CORES = 64, 16
+_MOST_GIB, _MOST_TIMES_THE_MATRIX, _MOST_GROWTH = 5.2, 2.5, 1.2
+_REACH_CORES, _GOAL_CORES = 20, 10
 
 
 def measure(folder: Path, members: int) -> dict[str, Any]:
     """Run every stage of the pipeline on a generated book, and measure each."""
     with redirect_stdout(sys.stderr):
         conf = book(folder, members)
-    work = conf.parent / "work"
-    if work.exists():
-        shutil.rmtree(work)
+    work = cleared(conf.parent / "work")
     stages = {
-        job: asdict(meter(job, conf, _EVERYONE)) | {"output_bytes": size_of(work / output)}
+        job: asdict(meter(job, conf, EVERYONE)) | {"output_bytes": size_of(work / output)}
         for job, output in _OUTPUTS.items()
     }
     return {
@@ -61,13 +59,22 @@ def findings(small: dict[str, Any], large: dict[str, Any], cores: int) -> list[s
         return "met" if met else "missed"
 
     growth, allowed = _seconds(large) / _seconds(small), _MOST_GROWTH * large["members"] / small["members"]
-    spark_peak = max(stage["peak_bytes"] for job, stage in large["stages"].items() if job != "train") / GIB
+    peak = max(stage["peak_bytes"] for stage in large["stages"].values()) / GIB
     times_the_matrix = large["stages"]["train"]["peak_bytes"] / large["matrix_bytes"]
     terabyte = cores * large["stages"]["build-ldm"]["seconds"] / 3600 * 1e12 / large["dump_bytes"]
     priced = cores * _seconds(large) / (4 * 3600) * 14e6 / large["members"]
+    releases = [
+        f"The four commands take {each['seconds']:.0f} s, and release 1's run {each['against_seconds']:.0f} s "
+        f"with a peak of {large['release_1']['peak_bytes'] / GIB:.2f} GiB: {each['ratio']:.2f} times as fast. "
+        f"Reach {each['reach']}: {verdict(each['reach_met'])}; goal {each['goal']}: {verdict(each['goal_met'])}"
+        for each in judge(
+            {RUN: [_seconds(large)], RELEASE_1_RUN: [large["release_1"]["seconds"]]} if "release_1" in large else {}
+        )
+    ]
     return [
+        *releases,
         f"The larger book takes {growth:.1f} times as long. At most {allowed:g}: {verdict(growth <= allowed)}",
-        f"Spark's peak is {spark_peak:.1f} GiB. At most {_SPARK_CAP_GIB}: {verdict(spark_peak <= _SPARK_CAP_GIB)}",
+        f"The peak is {peak:.2f} GiB. At most {_MOST_GIB}: {verdict(peak <= _MOST_GIB)}",
         f"Training's peak is {times_the_matrix:.2f} times the matrix of {large['matrix_bytes'] / GIB:.2f} GiB. "
         f"At most {_MOST_TIMES_THE_MATRIX}: {verdict(times_the_matrix <= _MOST_TIMES_THE_MATRIX)}",
         f"Projected, records from 1 TB in an hour: {terabyte:.0f} cores. "
@@ -101,8 +108,18 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.scale", description=__doc__)
     parser.add_argument("--members", type=int, nargs="+", default=[100_000, 1_000_000], help="smallest first")
     parser.add_argument("--folder", type=Path, default=Path("bench"), help="for the books, outputs and scale.json")
+    parser.add_argument("--without-release-1", action="store_true", help="which takes over half of the time")
     given = parser.parse_args()
-    runs, cores = [measure(given.folder.resolve(), members) for members in given.members], os.cpu_count() or 1
+    folder, cores = given.folder.resolve(), usable_cores()
+    release_1 = None if given.without_release_1 else release_1_python(folder)
+    # So that no measured run fetches JARs or compiles.
+    for python in {None, release_1}:
+        run_afresh(book(folder, FEWEST_MEMBERS), python)
+    runs = [measure(folder, members) for members in given.members]
+    if release_1:
+        largest = book(folder, given.members[-1])
+        runs[-1]["release_1"] = asdict(run_afresh(largest, release_1))
+        require_same_groups(largest)
     (given.folder / "scale.json").write_text(json.dumps({"cores": cores, "runs": runs}, indent=2) + "\n")
     show(runs, cores)
 

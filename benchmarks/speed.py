@@ -1,4 +1,4 @@
-"""A benchmark that times the load and the features beside their rivals on one generated book.
+"""A benchmark of speed on one generated book: the load and the features beside their rivals, and whole commands.
 
 It also checks that the results agree.
 """
@@ -7,53 +7,61 @@ import argparse
 import json
 import platform
 import sys
+from collections.abc import Collection
 from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
+import pyspark
+
 from benchmarks.agreement import Disagreement
-from benchmarks.environments import rival_python
+from benchmarks.books import book
+from benchmarks.commands import FEWEST_MEMBERS, race_months, race_releases, race_training
+from benchmarks.environments import release_1_python, rival_python
 from benchmarks.races import Results, race_features, race_loads
 from benchmarks.targets import judge
-from jobs.synthesize import synthesize
+from runtime.cores import usable_cores
 from runtime.errors import UserError
 from runtime.progress import say, show_table
 from runtime.spark.session import spark_session
 
-_SEED = 1
+_PARTS = ("load", "features", "run", "months")
 _WARM_UP_MEMBERS = 1_000
 
 
-def book(folder: Path, members: int) -> Path:
-    """Return the config of a generated book, writing the book unless it is already there."""
-    conf = folder / f"book-{members}" / "claimsmith.yaml"
-    return (
-        conf
-        if conf.is_file() and (conf.parent / "dump").is_dir()
-        else synthesize(conf.parent, members, _SEED, renewals=False)
-    )
+def measure(folder: Path, members: int, repeats: int, parts: Collection[str]) -> dict[str, Any]:
+    """Time each step beside its rivals, and return the report. Only the steps within one session are repeated."""
+    results, rewritten = Results(), {}
+    if "run" in parts:
+        release_1, conf = release_1_python(folder), book(folder, members)
+        race_releases(book(folder, FEWEST_MEMBERS), release_1, Results())
+        race_releases(conf, release_1, results)
+        race_training(conf, results)
+    if "months" in parts:
+        rewritten = race_months(folder, members, results)
+    # Last, since the JVM outlives its session.
+    if "load" in parts or "features" in parts:
+        _race_in_one_session(folder, members, repeats, parts, results)
+    setting = {
+        "cores": usable_cores(),
+        "machine": f"{platform.system()} {platform.machine()}",
+        "python": platform.python_version(),
+        "spark": pyspark.__version__,
+    }
+    measured = {"comparisons": judge(results.seconds), "seconds": results.seconds, "agreed": results.agreed}
+    return {"members": members, "repeats": repeats, **setting, **measured, "appended": rewritten}
 
 
-def measure(folder: Path, members: int, repeats: int, only: str | None) -> dict[str, Any]:
-    """Warm up on a small book, time each step beside its rivals, and return the report."""
-    femr = None if only == "load" else rival_python("femr", folder)
-    results = Results()
+def _race_in_one_session(folder: Path, members: int, repeats: int, parts: Collection[str], results: Results) -> None:
+    femr = rival_python("femr", folder) if "features" in parts else None
     rounds = [(book(folder, _WARM_UP_MEMBERS), 1, None, Results()), (book(folder, members), repeats, femr, results)]
     with spark_session() as spark:
         for conf, times, python, into in rounds:
             say(f"{'Measuring' if into is results else 'Warming up'} on {conf.parent}", "bold")
-            if only != "features":
+            if "load" in parts:
                 race_loads(spark, conf, times, into)
-            if only != "load":
+            if "features" in parts:
                 race_features(spark, conf, times, python, into)
-        setting = {
-            "cores": spark.sparkContext.defaultParallelism,
-            "machine": f"{platform.system()} {platform.machine()}",
-            "python": platform.python_version(),
-            "spark": spark.version,
-        }
-    measured = {"comparisons": judge(results.seconds), "seconds": results.seconds, "agreed": results.agreed}
-    return {"members": members, "repeats": repeats, **setting, **measured}
 
 
 def show(report: dict[str, Any]) -> None:
@@ -68,10 +76,12 @@ def show(report: dict[str, Any]) -> None:
         ]
         for row in report["comparisons"]
     ]
-    title = f"{report['members']:,} members, {report['cores']} cores, medians of {report['repeats']}"
+    title = f"{report['members']:,} members, {report['cores']} cores"
     show_table(title, ["Step", "Against", "Seconds", "Its seconds", "Ratio", "Reach", "Goal"], rows, text_columns=2)
     for contender, values in report["agreed"].items():
         print(f"Agrees with {contender}: {values:,} compared")
+    for what, share in report["appended"].items():
+        print(f"After a month of appended rows, {what}: {share:.0%}")
 
 
 def main() -> None:
@@ -79,7 +89,7 @@ def main() -> None:
     parser.add_argument("--members", type=int, default=100_000)
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--folder", type=Path, default=Path("bench"), help="for the books, outputs and speed.json")
-    parser.add_argument("--only", choices=["load", "features"])
+    parser.add_argument("--only", choices=_PARTS, nargs="+", default=_PARTS)
     given = parser.parse_args()
     if given.repeats < 1:
         parser.error(f"--repeats: expected 1 or more, got {given.repeats}")

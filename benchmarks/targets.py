@@ -6,6 +6,9 @@ from typing import Any
 
 RAW, FULL, LOAD = "our raw-code counts", "our full catalogue", "build-ldm"
 FEMR, SPARK_SQL, BARE_LOAD = "FEMR", "Spark SQL", "a bare load"
+RUN, RELEASE_1_RUN = "run", "release 1's run"
+FIRST_LOAD, SNAPSHOT, APPEND = "the first load", "next month's snapshot", "a month of appended rows"
+QUIET_TRAIN, BUSY_TRAIN = "train on a quiet machine", "train with half the cores taken"
 
 
 @dataclass(frozen=True)
@@ -37,10 +40,14 @@ class Target:
 
 
 TARGETS = (
-    Target(RAW, FEMR, reach=8, goal=25, faster=True),
+    Target(RAW, FEMR, reach=9, goal=25, faster=True),
     Target(RAW, SPARK_SQL, reach=1.5, goal=4, faster=True),
     Target(FULL, RAW, reach=3, goal=2, faster=False),
     Target(LOAD, BARE_LOAD, reach=1.5, goal=1, faster=False),
+    Target(RUN, RELEASE_1_RUN, reach=2, goal=4, faster=True),
+    Target(SNAPSHOT, FIRST_LOAD, reach=1.3, goal=1, faster=False),
+    Target(APPEND, FIRST_LOAD, reach=1.3, goal=1, faster=False),
+    Target(BUSY_TRAIN, QUIET_TRAIN, reach=2.5, goal=2, faster=False),
 )
 
 

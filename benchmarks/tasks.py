@@ -17,9 +17,9 @@ from pyspark.sql import SparkSession
 from benchmarks.aces_rival import Aces, require_same_labels
 from benchmarks.aces_tasks import TASKS
 from benchmarks.agreement import Disagreement
+from benchmarks.books import book
 from benchmarks.environments import rival_python
 from benchmarks.metering import GIB, Spent, cpu_seconds, meter
-from benchmarks.speed import book
 from features.matrix.task_matrices import open_task_matrices
 from features.tasks.build import label_task
 from features.tasks.plan import plan_task

@@ -59,7 +59,8 @@ def _named(members: pd.DataFrame, settings: PremiumSettings, tables: PremiumTabl
     Coverage that names none has its group's only plan in the rates, or else the default.
     """
     rated = tables.rates.drop_duplicates(["group_id", "plan"]).drop_duplicates("group_id", keep=False)
-    named = members.named_plan.astype(object).fillna(members.group_id.map(rated.set_index("group_id").plan))
+    only_plan = members.group_id.map(rated.set_index("group_id").plan).astype(object)
+    named = only_plan.where(members.named_plan.isna(), members.named_plan.astype(object))
     if settings.plans and not settings.default_plan and named.isna().any():
         raise InputError(
             f"premium.default_plan: the coverage of {_who(members, named.isna())} names no plan. Set it to one of "

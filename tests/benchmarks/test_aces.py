@@ -8,7 +8,7 @@ import pytest
 from benchmarks.aces_rival import Aces, require_same_labels
 from benchmarks.aces_tasks import TASKS
 from benchmarks.agreement import Disagreement
-from benchmarks.speed import book
+from benchmarks.books import book
 from benchmarks.tasks import our_labels
 from jobs.build_ldm import build_ldm
 from jobs.config import load_config

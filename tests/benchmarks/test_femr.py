@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from benchmarks.agreement import read_rival
+from benchmarks.books import book
 from benchmarks.counting import RAW_COUNTS, read_ours
 from benchmarks.femr_rival import count_with_femr, prepare_femr
-from benchmarks.speed import book
 from jobs.build_features import build_features
 from jobs.build_ldm import build_ldm
 from jobs.config import load_config

@@ -6,8 +6,8 @@ def verdicts(seconds):
 
 
 def test_speed_ups_must_be_reached_and_multiples_not_passed_on_the_medians():
-    seconds = {RAW: [1, 50, 2], FEMR: [16], SPARK_SQL: [2], FULL: [4]}
-    assert verdicts(seconds) == [(FEMR, 8, True, False), (SPARK_SQL, 1, False, False), (RAW, 2, True, True)]
+    seconds = {RAW: [1, 50, 2], FEMR: [18], SPARK_SQL: [2], FULL: [4]}
+    assert verdicts(seconds) == [(FEMR, 9, True, False), (SPARK_SQL, 1, False, False), (RAW, 2, True, True)]
 
 
 def test_half_a_run_is_judged_on_its_own_target():

@@ -7,6 +7,7 @@ from runtime.metrics import stability_index
 from training.components.drift_baseline import profile_of
 from training.components.member_model import MemberModel
 from training.components.shap_values import Explainer
+from training.components.tree_shap import RawExplainer
 
 RNG = np.random.default_rng(0)
 VALUES = sparse.random(1500, 12, 0.4, "csr", np.float32, RNG)
@@ -29,6 +30,17 @@ def test_the_values_are_lightgbms_own_for_the_whole_model(parameters):
     assert explainer.base == pytest.approx(expected[0, -1])
     np.testing.assert_allclose(dollars[predicted > 0], expected[predicted > 0, :-1], atol=1e-6)
     np.testing.assert_allclose(dollars.sum(axis=1) + explainer.base, predicted, atol=1e-5)
+
+
+@pytest.mark.parametrize("trained_with_gaps", [False, True])
+def test_a_value_that_is_not_a_number_goes_where_lightgbm_sends_it(trained_with_gaps):
+    gaps = USED.copy()
+    gaps.data[::7] = np.nan
+    settings = {"verbosity": -1, "num_threads": 1, "min_data_in_leaf": 5}
+    booster = lightgbm.train(settings, lightgbm.Dataset(gaps if trained_with_gaps else USED, COST), 12)
+    sums = np.zeros((10, 1500))
+    RawExplainer(booster).add_to(sums, np.arange(10), gaps.tocsc())
+    np.testing.assert_allclose(sums.T, booster.predict(gaps.toarray(), pred_contrib=True)[:, :-1], atol=1e-6)
 
 
 def test_log_scale_values_become_dollars_in_proportion_and_add_up_by_topic():

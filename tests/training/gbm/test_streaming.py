@@ -10,9 +10,12 @@ from scipy import sparse
 from features.matrix.streaming import Part, Streamed
 from runtime.storage import locate
 from tests.dumps import contents
+from training.gbm import threads
 from training.gbm.c_api import Labelled
 from training.gbm.fit import REPEATABLE
 from training.gbm.local import FitPlan, FitSpec, Trainer
+from training.recipes import screening
+from training.recipes.screening import screen_columns, split_gains
 
 ROWS, COLUMNS = 9_000, 40
 
@@ -64,6 +67,46 @@ def test_a_streamed_fit_is_lightgbms_fit_of_the_whole_matrix(stored, subset):
     assert Trainer().predict([fit.booster], streamed)[0] == pytest.approx(np.maximum(expected, 0), abs=1e-9)
     test_error = np.average((expected - label)[~fitted] ** 2, weights=weight[~fitted])
     assert fit.curves["test"][-1] == pytest.approx(test_error, rel=1e-5)
+
+
+def test_fits_side_by_side_are_the_fits_one_at_a_time(stored, monkeypatch):
+    (matrix, streamed), row = stored, np.arange(ROWS)
+    labelled = Labelled(streamed, matrix @ np.random.default_rng(1).normal(size=COLUMNS), np.ones(ROWS))
+    specs = [FitSpec({"objective": "l2", "feature_fraction": 0.5}, row[:8_000] % 5 != fold) for fold in range(5)]
+    plan, models = FitPlan(labelled.rows(row < 8_000), labelled.rows(row >= 8_000), specs, 20), {}
+    for cores in (1, 5):
+        monkeypatch.setattr(threads, "usable_cores", lambda cores=cores: cores)
+        models[cores] = [fit.booster.model_to_string() for fit in Trainer().fit(plan)]
+    assert models[1] == models[5] and len(set(models[5])) == 5
+
+
+def test_the_screens_gain_is_that_of_lightgbms_split_on_whether_a_row_has_the_column(stored):
+    (matrix, streamed), random = stored, np.random.default_rng(2)
+    has, weight = (matrix != 0).toarray(), random.uniform(1, 12, ROWS)
+    cost = random.gamma(2, 100 * np.exp(has @ random.normal(0, 0.3, COLUMNS)))
+    mean = np.average(cost, weights=weight)
+    gains, share = split_gains(Labelled(streamed, cost, weight), lambda x: np.full(x.shape[0], mean), 25, Trainer())
+    assert share == pytest.approx(has.mean(axis=0))
+    assert has[:, 0].sum() < 25 and gains[0] == 0
+
+    stump = REPEATABLE | {"objective": "tweedie", "tweedie_variance_power": 1.4, "num_leaves": 2}
+    scaled = {"label": cost / mean, "weight": weight / weight.mean()}
+    for column in (1, 7, 39):
+        booster = lightgbm.train(stump, lightgbm.Dataset(has[:, [column]], **scaled), 1)
+        assert gains[column] == pytest.approx(booster.feature_importance("gain")[0], rel=1e-3)
+
+
+def test_the_screen_keeps_a_rare_column_that_tells_and_a_common_one_whose_size_does(stored, monkeypatch):
+    monkeypatch.setattr(screening, "_BEST_ALONE", 1)
+    monkeypatch.setattr(screening, "_BEST_BESIDE", 1)
+    (matrix, streamed), random = stored, np.random.default_rng(3)
+    dense = matrix.toarray()
+    cost = random.gamma(9, 10 * (1 + 9 * (dense[:, 2] != 0)) * (1 + (dense[:, 4] != 0)) * (1 + (dense[:, 39] > 3)))
+    rows, train = Labelled(streamed, cost, np.ones(ROWS)), np.arange(ROWS) % 4 > 0
+    parameters = {"objective": "tweedie", "min_data_in_leaf": 25}
+    kept = set(screen_columns(rows.rows(train), rows.rows(~train), parameters, 100, Trainer()))
+    rare = set(np.flatnonzero((dense != 0).mean(axis=0) < 0.18))
+    assert 39 in kept and kept & rare == {2, 4}
 
 
 def test_a_matrix_that_will_not_fit_is_refused_before_a_run_starts(claimsmith, book_copy):
