@@ -58,7 +58,8 @@ def split_gains(
 ) -> tuple[Floats, Floats]:
     """Measure what each column would gain by parting the rows that have it from the rest, and the share that do.
 
-    The gain is a tree's, in Tweedie loss, starting from `predict`. It is 0 if either side has under `least` rows.
+    The gain is a tree's, starting from `predict`, in Tweedie loss with its expected curvature. It is 0 if either side
+    has under `least` rows.
     """
     scale, usual_weight = np.average(rows.label, weights=rows.weight), rows.weight.mean()
 

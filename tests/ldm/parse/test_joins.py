@@ -266,7 +266,7 @@ def test_joins_on_the_executors_agree_with_brute_force(spark, tmp_path, monkeypa
         "dx": {"files": "dx*", "keys": "claim_id", "numbered": 3, "order_by": "seq"},
     }
     plan = planned(tmp_path, {"columns": columns, "joins": joins}, **files)
-    monkeypatch.setattr(spark_stages, "_SMALLEST_TASK_BYTES", 8_000)
+    monkeypatch.setattr(spark_stages, "SMALLEST_TASK_BYTES", 8_000)
     frame = spark_stages.read_dump(spark, plan, spark_stages.plan_splits(plan, 2, ()), 2)
     rows, refused, counted = outcome(collect(frame, "medical_claim", "quarantine", "counters"))
     found = Counter()

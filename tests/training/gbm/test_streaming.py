@@ -89,7 +89,8 @@ def test_the_screens_gain_is_that_of_lightgbms_split_on_whether_a_row_has_the_co
     assert share == pytest.approx(has.mean(axis=0))
     assert has[:, 0].sum() < 25 and gains[0] == 0
 
-    stump = REPEATABLE | {"objective": "tweedie", "tweedie_variance_power": 1.4, "num_leaves": 2}
+    # From a flat prediction of 1, Tweedie loss has the slope and the expected curvature of squared error.
+    stump = REPEATABLE | {"objective": "l2", "num_leaves": 2}
     scaled = {"label": cost / mean, "weight": weight / weight.mean()}
     for column in (1, 7, 39):
         booster = lightgbm.train(stump, lightgbm.Dataset(has[:, [column]], **scaled), 1)
