@@ -79,24 +79,24 @@ def _add_up(
     month_of: Int32s,
     months: int,
 ) -> tuple[Floats, Floats, Ints]:
-    """Add up the cents as `Costs` has them, and list the claims of each run that could pass the cap in a month.
+    """Add up the cents as `Costs` has them, and list the claims of each run's month that could pass the cap.
 
     `month_of` has the month of each day on which a payment counts, from `first_day` on.
     """
     by_run = np.zeros((len(segment), months, categories))
     paid = np.zeros((segments, months, categories, month_of[-1] + 1 if len(month_of) else 0))
-    gross, counted = np.zeros(len(segment)), np.full(len(run), -1, np.int16)
+    gross, counted = np.zeros((len(segment), months)), np.full(len(run), -1, np.int16)
     for claim in range(len(run)):
         at, served_on, paid_on = run[claim], served[claim] - first_day, known_on[claim] - first_day
         if at >= 0 and served_on >= 0 and paid_on < len(month_of) and month_of[served_on] < months:
             month = counted[claim] = month_of[served_on]
             by_run[at, month, category[claim]] += cents[claim]
             paid[segment[at], month, category[claim], month_of[paid_on] - month] += cents[claim]
-            gross[at] += abs(cents[claim])
+            gross[at, month] += abs(cents[claim])
     large, found = np.empty(len(run), np.int32), 0
     for claim in range(len(run)):
         at = run[claim]
-        if counted[claim] >= 0 and gross[at] > CAP_CENTS:
+        if counted[claim] >= 0 and gross[at, counted[claim]] > CAP_CENTS:
             large[found], found = claim, found + 1
     return by_run, paid, large[:found]
 
