@@ -2,8 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,7 @@ import pyarrow.compute as pc
 from pyspark.sql import SparkSession
 from upath import UPath
 
-from features.cohorts.aggregate import add_up, collect_sums
+from features.cohorts.aggregate import add_up
 from features.cohorts.business_segments import FIELD as SEGMENT_FIELD
 from features.cohorts.business_segments import business_segments, main_segments
 from features.cohorts.experience import dates_of, group_figures, require_cost_basis
@@ -29,22 +31,19 @@ from features.matrix.folder import VOCABULARY
 from features.matrix.manifest import FeatureDefinition, MatrixManifest
 from features.matrix.writing import (
     VOCABULARY_KEYS,
-    VOCABULARY_KINDS,
     Sums,
-    fit_vocabulary,
+    counting,
     packed_descriptions,
     packed_rows,
     packed_sums,
-    write_rows,
 )
 from features.settings import FeatureSettings, Periods
 from features.timeline.point_in_time import PointInTime
-from features.timeline.record_batch import CODED_FIELDS, RecordBatchArrays
+from features.timeline.record_batch import RecordBatchArrays
 from ldm import Records
 from runtime.arrays import to_numpy
 from runtime.dates import day_number
-from runtime.progress import step
-from runtime.spark.packed_tables import PackedTable, of_kind, persisted, tables_of
+from runtime.spark.packed_tables import PackedTable, tables_of
 from runtime.storage import write_json, write_parquet
 from runtime.workspace import MANIFEST
 
@@ -142,19 +141,10 @@ def build_matrices(
     """
     require_cost_basis(records, plan.spec.cost_basis)
     field_paths = list(dict.fromkeys([*fields_for(plan.spec), SEGMENT_FIELD]))
-    counted = records.scan(spark, field_paths, lambda batches: count_features(batches, plan), CODED_FIELDS)
-    with persisted(counted):
-        with step("Count the features"):
-            by_group = [f"{matrix_name} {what}" for matrix_name in plan.schedules for what in ("groups", "rows")]
-            sums = of_kind(counted, *VOCABULARY_KINDS, *_KEYS, "mapped", *by_group)
-            small = collect_sums(sums, records, _KEYS)
-        paid, by_month = (add_up(tables_of(small, kind), _KEYS[kind]) for kind in ("payments", "group_months"))
-        payments, monthly = monthly_tables(paid, by_month, plan)
-        segments = main_segments(monthly, plan.segments)
-        groups = {
-            matrix_name: _with_listing(_groups(small, matrix_name, schedule), records, segments)
-            for matrix_name, schedule in plan.schedules.items()
-        }
+    count, kinds = partial(count_features, plan=plan), [*plan.schedules, "train_census", "quote_census"]
+    with counting("Count the features", spark, records, field_paths, count, _KEYS, kinds, folder) as counted:
+        small = counted.sums
+        groups = {name: _groups(small, name, schedule) for name, schedule in plan.schedules.items()}
         groups["train"]["split"] = groups["train"].group_id.map(split_of)
         if must_train:
             require_groups(groups["train"])
@@ -165,18 +155,13 @@ def build_matrices(
                 "in the training split. Check that eligibility has a group_id, and covers that date."
             )
         if vocabulary is None:
-            vocabulary = fit_vocabulary(counted, small, int(by_split["train"]), settings, plan.spec)
-        write_rows(counted, vocabulary, folder, [*plan.schedules, "train_census", "quote_census"])
+            vocabulary = counted.fit_vocabulary(int(by_split["train"]), settings, plan.spec)
+        # The driver would otherwise only wait for the executors.
+        with ThreadPoolExecutor(1) as driver:
+            tables = driver.submit(_write_tables, folder, small, groups, records, plan)
+            counted.write_rows(vocabulary, folder)
+            tables.result()
     write_parquet(folder / VOCABULARY, vocabulary)
-    for matrix_name, figures in groups.items():
-        write_parquet(folder / f"{matrix_name}_groups.parquet", pa.Table.from_pandas(figures.drop(columns="rows")))
-    tables = {
-        "due_groups": _with_listing(_due_groups(plan.schedules["quote"], records), records, segments),
-        "payments": payments,
-        "group_months": monthly,
-    }
-    for name, table in tables.items():
-        write_parquet(folder / f"{name}.parquet", pa.Table.from_pandas(table))
     # Through a dump, so that the defaults count as set and are hashed too.
     periods = plan.schedules["train"].periods.model_dump()
     meaning = FeatureDefinition(periods=Periods(**periods), **plan.spec.described())
@@ -197,6 +182,22 @@ def build_matrices(
     )
     write_json(folder / MANIFEST, manifest.as_json())
     return manifest
+
+
+def _write_tables(
+    folder: UPath, small: list[PackedTable], groups: dict[str, pd.DataFrame], records: Records, plan: BuildPlan
+) -> None:
+    """Write the tables of groups and of months that go with the matrices."""
+    paid, by_month = (add_up(tables_of(small, kind), _KEYS[kind]) for kind in ("payments", "group_months"))
+    payments, monthly = monthly_tables(paid, by_month, plan)
+    segments = main_segments(monthly, plan.segments)
+    listed = {name: figures.drop(columns="rows") for name, figures in groups.items()}
+    listed["due"] = _due_groups(plan.schedules["quote"], records)
+    tables = {f"{name}_groups": _with_listing(figures, records, segments) for name, figures in listed.items()}
+    # The stored format has the split as the last column.
+    tables["train_groups"]["split"] = tables["train_groups"].pop("split")
+    for name, table in (tables | {"payments": payments, "group_months": monthly}).items():
+        write_parquet(folder / f"{name}.parquet", pa.Table.from_pandas(table))
 
 
 def _groups(small: list[PackedTable], matrix_name: str, schedule: Schedule) -> pd.DataFrame:

@@ -17,6 +17,7 @@ from features.matrix.folder import Matrix
 from features.matrix.streaming import as_csr
 from features.matrix.vocabulary import (
     FEW,
+    NAMES,
     OVERFLOW,
     common_features,
     members_by_feature,
@@ -67,12 +68,11 @@ def build_matrix(
         counted = _scan(spark, records, settings, spec, work)
         with persisted(counted):
             if names is None:
-                names = common_features(counted, collect(counted, FEW, OVERFLOW), len(rows), settings)[
-                    "name"
-                ].to_pylist()
+                common = common_features(lambda: counted, collect(counted, FEW, OVERFLOW), len(rows), settings)
+                names = common["name"].to_pylist()
             columns = pa.array(names, pa.string())
             blocks = map_batches(
-                of_kind(counted, "names", "rows"), lambda batches: pack(projected(unpack(batches), columns))
+                of_kind(counted, NAMES, "rows"), lambda batches: pack(projected(unpack(batches), columns))
             )
             tables = [packed.table for packed in collect(blocks, "rows")]
     served = np.concatenate([np.zeros(0, np.int64), *(table["request"].to_numpy() for table in tables)])

@@ -6,7 +6,6 @@ from functools import partial, reduce
 
 import numpy as np
 import pyarrow as pa
-from pyspark import TaskContext
 from pyspark.sql import DataFrame, SparkSession
 from upath import UPath
 
@@ -30,6 +29,7 @@ from runtime.spark.packed_tables import (
     map_tasks,
     of_kind,
     pack,
+    task_name,
     unpack,
 )
 from runtime.storage import csv_text, whole_file
@@ -190,8 +190,7 @@ def write_quarantine(
 
     def work(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         if tables := [packed.table for packed in unpack(batches)]:
-            context = TaskContext.get()
-            write(f"part-{context.partitionId() if context else 0:05}.csv", tables)
+            write(f"{task_name()}.csv", tables)
         return iter(())
 
     folder.mkdir(parents=True)

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 
 import pyarrow as pa
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import SparkSession
 
-from ldm import Records
-from runtime.spark.packed_tables import Combine, PackedTable, combine_kinds, combined, unpack
+from ldm.records.table import BatchWork, Records
+from runtime.spark.packed_tables import Combine, PackedTable, collect, combine_kinds, combined
 
 LARGE_BOOK = 250_000
 
@@ -36,10 +36,7 @@ def scan_sums(
     def work(batches: Iterable[pa.RecordBatch]) -> list[PackedTable]:
         return combine_kinds((PackedTable(*each) for batch in batches for each in sums_of(batch)), _adder(keys))
 
-    if spark is None:
-        packed_tables = records.gather(None, field_paths, work, coded)
-    else:
-        packed_tables = collect_sums(records.scan(spark, field_paths, work, coded), records, keys)
+    packed_tables = collect_sums(spark, records, field_paths, work, keys, coded)
     return {packed.kind: packed.table for packed in combine_kinds(packed_tables, _adder(keys))}
 
 
@@ -47,10 +44,18 @@ def _adder(keys: Mapping[str, int]) -> Callable[[str], Combine]:
     return lambda kind: partial(add_up, keys=keys.get(kind, 1))
 
 
-def collect_sums(sums: DataFrame, records: Records, keys: Mapping[str, int]) -> list[PackedTable]:
-    """Bring every task's tables of sums to the driver.
+def collect_sums(
+    spark: SparkSession | None,
+    records: Records,
+    field_paths: Sequence[str],
+    work: BatchWork,
+    keys: Mapping[str, int],
+    coded: Sequence[str],
+) -> list[PackedTable]:
+    """Run `work` over the records, and bring every task's tables of sums to the driver.
 
     A large book's are first added up on the executors, which costs a Spark stage.
     """
-    large = records.load.patients > LARGE_BOOK
-    return list(unpack((combined(sums, _adder(keys)) if large else sums).toArrow().to_batches()))
+    if spark is None or records.load.patients <= LARGE_BOOK:
+        return records.gather(spark, field_paths, work, coded)
+    return collect(combined(records.scan(spark, field_paths, work, coded), _adder(keys)))

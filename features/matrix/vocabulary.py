@@ -1,6 +1,6 @@
 """The matrix's columns: fitted on the training split, and frozen for quoting."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 import pyarrow as pa
@@ -16,9 +16,10 @@ from features.settings import FeatureSettings
 from features.timeline.point_in_time import FeatureSpec
 from runtime.arrays import Floats, Ints, Mask, to_numpy, unchunked
 from runtime.compiled import Flags, Float32s, Int32s, compiled
-from runtime.spark.packed_tables import PackedTable, contents
+from runtime.spark.packed_tables import PackedTable, contents, from_driver, of_kind
 
-FEW, OVERFLOW, _MANY = "few counts", "counts overflow", "many counts"
+FEW, OVERFLOW, MANY = "few counts", "counts overflow", "many counts"
+NAMES = "names"
 _COUNTS_SCHEMA = "name string, members long"
 _FEW_TASKS, _FEW_CANDIDATES = 4, 250_000
 
@@ -50,23 +51,27 @@ def packed_prevalence(parts: list[pa.Table]) -> list[PackedTable]:
     counts, context = add_up(parts), TaskContext.get()
     if len(counts) <= _FEW_CANDIDATES and (context is None or context.partitionId() < _FEW_TASKS):
         return [PackedTable(FEW, counts)]
-    return [PackedTable(_MANY, counts), PackedTable(OVERFLOW, counts[:0])]
+    return [PackedTable(MANY, counts), PackedTable(OVERFLOW, counts[:0])]
 
 
 def common_features(
-    counted: DataFrame, collected: list[PackedTable], members: int, settings: FeatureSettings
+    counted: Callable[[], DataFrame], collected: list[PackedTable], members: int, settings: FeatureSettings
 ) -> pa.Table:
     """Choose the features that reach `min_prevalence`, at most the `max_features` commonest, in order of name.
 
-    `collected` has the packed tables of kind FEW and OVERFLOW. With many candidates, the driver sees only those kept.
+    `collected` has the packed tables of kind FEW and OVERFLOW, and `counted` gives those of kind MANY. With many
+    candidates, the driver sees only those kept.
     """
+    few = [packed for packed in collected if packed.kind == FEW]
     if any(packed.kind == OVERFLOW for packed in collected):
-        totals = contents(counted, (FEW, _MANY), _COUNTS_SCHEMA).groupBy("name").agg(F.sum("members").alias("members"))
+        many = of_kind(counted(), MANY)
+        both = contents(many.unionByName(from_driver(many.sparkSession, few)), (FEW, MANY), _COUNTS_SCHEMA)
+        totals = both.groupBy("name").agg(F.sum("members").alias("members"))
         common = totals.where(F.col("members") / members >= settings.min_prevalence)
         counts = common.orderBy(F.desc("members"), "name").limit(settings.max_features).toArrow()
     else:
         none = pa.table({"name": pa.array([], pa.string()), "members": pa.array([], pa.int64())})
-        counts = add_up([none, *(packed.table for packed in collected if packed.kind == FEW)])
+        counts = add_up([none, *(packed.table for packed in few)])
     counts = counts.append_column("prevalence", [counts["members"].to_numpy() / members])
     common_enough = counts.filter(pc.field("prevalence") >= settings.min_prevalence)
     return common_enough.sort_by([("members", "descending"), ("name", "ascending")])[: settings.max_features].sort_by(
@@ -91,7 +96,7 @@ def labelled(common: pa.Table, spec: FeatureSpec) -> pa.Table:
 def with_own_columns(kind: str, rows: pa.Table, features: Features) -> list[PackedTable]:
     """Pack a batch's feature names and then its rows, to be held until the vocabulary is known."""
     return [
-        PackedTable("names", pa.table({"name": features.names})),
+        PackedTable(NAMES, pa.table({"name": features.names})),
         PackedTable(kind, _with_matrix(rows, features.matrix)),
     ]
 
@@ -108,7 +113,7 @@ def projected(packed_tables: Iterable[PackedTable], vocabulary: pa.Array) -> Ite
     """
     packed_tables = iter(packed_tables)
     for names in packed_tables:
-        if names.kind != "names":
+        if names.kind != NAMES:
             yield names
             continue
         packed = next(packed_tables)

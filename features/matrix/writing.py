@@ -1,23 +1,23 @@
 """The steps from any cohort's rows to stored matrices: count the features, fit the vocabulary, and write."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack
-from dataclasses import replace
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
 
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
-from pyspark import TaskContext
-from pyspark.sql import DataFrame
+from pyspark.sql import SparkSession
 from upath import UPath
 
-from features.cohorts.aggregate import add_up
+from features.cohorts.aggregate import add_up, collect_sums
 from features.cohorts.rows import Rows
 from features.matrix.code_usage import described_codes, descriptions
 from features.matrix.compute import compute_features, fields_for
 from features.matrix.vocabulary import (
-    FEW,
-    OVERFLOW,
+    MANY,
+    NAMES,
     common_features,
     labelled,
     members_by_feature,
@@ -27,16 +27,15 @@ from features.matrix.vocabulary import (
 )
 from features.settings import FeatureSettings
 from features.timeline.point_in_time import FeatureSpec, PointInTime, views
-from features.timeline.record_batch import RecordBatchArrays
+from features.timeline.record_batch import CODED_FIELDS, RecordBatchArrays
+from ldm.records.table import BatchWork, Records
 from runtime.arrays import to_numpy, unchunked
 from runtime.errors import InputError
 from runtime.progress import step
-from runtime.spark.packed_tables import PackedTable, map_batches, of_kind, tables_of, unpack
-from runtime.spark.session import session_settings
+from runtime.spark.packed_tables import PackedTable, tables_of
+from runtime.spark.spill import Spill, spilling
 from runtime.storage import whole_file
 
-VOCABULARY_KINDS = (FEW, OVERFLOW, "described")
-"""The kinds of packed table that `fit_vocabulary` needs on the driver."""
 VOCABULARY_KEYS = {"described": 2}
 _PARTS_HELD = 16
 
@@ -76,44 +75,66 @@ def packed_sums(sums: Sums, keys: Mapping[str, int]) -> Iterator[PackedTable]:
     yield from (PackedTable(kind, add_up(parts, keys.get(kind, 1))) for kind, parts in sums.items() if parts)
 
 
-def fit_vocabulary(
-    counted: DataFrame, collected: list[PackedTable], rows: int, settings: FeatureSettings, spec: FeatureSpec
-) -> pa.Table:
-    """Choose and label the features that enough of the `rows` in the train split have."""
-    with step("Fit the vocabulary"):
-        common = common_features(counted, collected, rows, settings)
-        catalogue = replace(spec.catalogue, descriptions=descriptions(tables_of(collected, "described")))
-        vocabulary = labelled(common, replace(spec, catalogue=catalogue))
-    if not len(vocabulary):
-        raise InputError(f"No feature reaches features.min_prevalence, {settings.min_prevalence}. Lower it.")
-    return vocabulary
+@dataclass(frozen=True)
+class Counted:
+    """One pass over the records: its sums on the driver, and its rows in files until the vocabulary is known."""
+
+    sums: list[PackedTable]
+    spark: SparkSession
+    kinds: Sequence[str]
+    rows: Spill
+    prevalence: Spill
+
+    def fit_vocabulary(self, rows: int, settings: FeatureSettings, spec: FeatureSpec) -> pa.Table:
+        """Choose and label the features that enough of the `rows` in the train split have."""
+        with step("Fit the vocabulary"):
+            common = common_features(lambda: self.prevalence.frame(self.spark), self.sums, rows, settings)
+            catalogue = replace(spec.catalogue, descriptions=descriptions(tables_of(self.sums, "described")))
+            vocabulary = labelled(common, replace(spec, catalogue=catalogue))
+        if not len(vocabulary):
+            raise InputError(f"No feature reaches features.min_prevalence, {settings.min_prevalence}. Lower it.")
+        return vocabulary
+
+    def write_rows(self, vocabulary: pa.Table, folder: UPath) -> None:
+        """Have the executors write each kind of rows to its own subfolder, in the vocabulary's columns."""
+        for kind in self.kinds:
+            (folder / kind).mkdir(parents=True)
+        with step("Write the matrices"):
+            self.rows.each_file(self.spark, partial(_write_part, folder, unchunked(vocabulary["name"])))
 
 
-def write_rows(counted: DataFrame, vocabulary: pa.Table, folder: UPath, kinds: Sequence[str]) -> None:
-    """Have the executors write each kind of packed table to its own subfolder, in the vocabulary's columns."""
-    names = unchunked(vocabulary["name"])
+@contextmanager
+def counting(
+    name: str,
+    spark: SparkSession,
+    records: Records,
+    field_paths: Sequence[str],
+    count: BatchWork,
+    keys: Mapping[str, int],
+    kinds: Sequence[str],
+    folder: UPath,
+) -> Iterator[Counted]:
+    """Run `count` over the records, as a step of this name. Its rows of these `kinds` wait under `folder`."""
+    with spilling(folder / "_rows") as rows, spilling(folder / "_prevalence") as prevalence:
 
-    def work(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        context = TaskContext.get()
-        # Named by partition, so that a task that is run again replaces its own file.
-        name = f"part-{context.partitionId() if context else 0:05}.parquet"
-        with ExitStack() as stack:
-            writers: dict[str, pq.ParquetWriter] = {}
-            for packed in projected(unpack(batches), names):
-                rows = packed.table
-                if packed.kind not in writers:
-                    file = stack.enter_context(whole_file(folder / packed.kind / name))
-                    writers[packed.kind] = stack.enter_context(
-                        pq.ParquetWriter(
-                            file, rows.schema, compression="zstd", use_dictionary=False, write_statistics=False
-                        )
+        def work(batches: Iterable[pa.RecordBatch]) -> Iterator[PackedTable]:
+            return prevalence.divert(rows.divert(count(batches), (NAMES, *kinds)), (MANY,))
+
+        with step(name):
+            sums = collect_sums(spark, records, field_paths, work, keys, CODED_FIELDS)
+        yield Counted(sums, spark, kinds, rows, prevalence)
+
+
+def _write_part(folder: UPath, vocabulary: pa.Array, name: str, packed_tables: Iterable[PackedTable]) -> None:
+    with ExitStack() as stack:
+        writers: dict[str, pq.ParquetWriter] = {}
+        for packed in projected(packed_tables, vocabulary):
+            rows = packed.table
+            if packed.kind not in writers:
+                file = stack.enter_context(whole_file(folder / packed.kind / f"{name}.parquet"))
+                writers[packed.kind] = stack.enter_context(
+                    pq.ParquetWriter(
+                        file, rows.schema, compression="zstd", use_dictionary=False, write_statistics=False
                     )
-                writers[packed.kind].write_table(rows)
-        return iter(())
-
-    for kind in kinds:
-        (folder / kind).mkdir(parents=True)
-    # The JVM would gather 64 MB of packed tables in fresh memory before the worker saw the first.
-    small_batches = {"spark.sql.execution.arrow.maxBytesPerBatch": "1m"}
-    with step("Write the matrices"), session_settings(counted.sparkSession, small_batches):
-        map_batches(of_kind(counted, "names", *kinds), work).toArrow()
+                )
+            writers[packed.kind].write_table(rows)

@@ -3,6 +3,7 @@
 import uuid
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import Any
 
 import pyarrow as pa
@@ -10,7 +11,7 @@ import pyarrow.compute as pc
 from pyspark.sql import SparkSession
 from upath import UPath
 
-from features.cohorts.aggregate import add_up, collect_sums
+from features.cohorts.aggregate import add_up
 from features.cohorts.experience import require_cost_basis
 from features.cohorts.rows import Rows
 from features.matrix.compute import fields_for
@@ -19,13 +20,11 @@ from features.matrix.manifest import FeatureDefinition
 from features.matrix.task_matrices import TASK_MATRIX_NAMES, TaskManifest
 from features.matrix.writing import (
     VOCABULARY_KEYS,
-    VOCABULARY_KINDS,
     Sums,
-    fit_vocabulary,
+    counting,
     packed_descriptions,
     packed_rows,
     packed_sums,
-    write_rows,
 )
 from features.settings import FeatureSettings, Periods
 from features.tasks.cohort import TaskRows, select_rows
@@ -37,8 +36,8 @@ from ldm import Records
 from runtime.arrays import to_numpy
 from runtime.dates import day_date
 from runtime.errors import InputError
-from runtime.progress import step, warn
-from runtime.spark.packed_tables import PackedTable, collect, of_kind, persisted, tables_of
+from runtime.progress import warn
+from runtime.spark.packed_tables import PackedTable, tables_of
 from runtime.storage import write_json, write_parquet
 from runtime.workspace import MANIFEST
 
@@ -94,11 +93,10 @@ def build_task_matrices(
     """Write a task's matrices to `folder`, and return their manifest. With a `vocabulary`, none is fitted."""
     require_cost_basis(records, plan.spec.cost_basis)
     field_paths = list(dict.fromkeys([*fields_for(plan.spec), *plan.field_paths]))
-    counted = records.scan(spark, field_paths, lambda batches: count_task(batches, plan), CODED_FIELDS)
-    with persisted(counted):
-        with step("Label the rows, and count their features" if plan.dates else "Count the features"):
-            small = collect_sums(of_kind(counted, *VOCABULARY_KINDS, *_KEYS), records, _KEYS)
-        totals = {kind: add_up(parts, _KEYS[kind]) for kind in _KEYS if (parts := tables_of(small, kind))}
+    name = "Label the rows, and count their features" if plan.dates else "Count the features"
+    count = partial(count_task, plan=plan)
+    with counting(name, spark, records, field_paths, count, _KEYS, TASK_MATRIX_NAMES, folder) as counted:
+        totals = {kind: add_up(parts, _KEYS[kind]) for kind in _KEYS if (parts := tables_of(counted.sums, kind))}
         findings = findings_of(plan, totals["counts"], totals.get("patterns"))
         rows = dict(zip(*totals["rows"].to_pydict().values(), strict=True))
         if vocabulary is None:
@@ -107,8 +105,8 @@ def build_task_matrices(
                     f"tasks.{plan.name}: too few rows: none of the {findings.attrition['labelled'][-1].remaining:,} is "
                     "for someone in the training split, before the date that is held out. Widen the population."
                 )
-            vocabulary = fit_vocabulary(counted, small, rows["fitted"], settings, plan.spec)
-        write_rows(counted, vocabulary, folder, TASK_MATRIX_NAMES)
+            vocabulary = counted.fit_vocabulary(rows["fitted"], settings, plan.spec)
+        counted.write_rows(vocabulary, folder)
     for note in findings.notes:
         warn(note)
     meaning, dates = feature_definition(plan), plan.dates
@@ -144,5 +142,5 @@ def label_task(spark: SparkSession, records: Records, plan: TaskPlan) -> pa.Tabl
         for batch in batches:
             yield PackedTable("labels", select_rows(RecordBatchArrays(batch, plan.spec.cost_basis), plan).labelled.rows)
 
-    labels = tables_of(collect(records.scan(spark, plan.field_paths, work, CODED_FIELDS), "labels"), "labels")
+    labels = tables_of(records.gather(spark, plan.field_paths, work, CODED_FIELDS), "labels")
     return pa.concat_tables(labels).sort_by([("member_id", "ascending"), ("slice_date", "ascending")])

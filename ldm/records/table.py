@@ -9,6 +9,7 @@ import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -22,7 +23,16 @@ from ldm.records.schema import FORMAT_VERSION
 from runtime.batching import group_by_size
 from runtime.errors import InputError
 from runtime.renamed import renamed_arguments
-from runtime.spark.packed_tables import PACKED_SCHEMA, PackedTable, map_batches, map_tasks, pack, unpack
+from runtime.spark.packed_tables import (
+    PACKED_SCHEMA,
+    PackedTable,
+    collect,
+    map_batches,
+    map_tasks,
+    pack,
+    run_tasks,
+    unpack,
+)
 from runtime.storage import is_local, locate, open_bytes, read_parquet, spark_path
 from runtime.workspace import Workspace, require_format
 
@@ -99,21 +109,28 @@ class Records:
         `coded` may arrive as dictionary arrays, which is how parquet holds them. `without` names files to pass over,
         in a table of plain files.
         """
-        files = {file: size for file, size in self.file_sizes(spark).items() if file not in without}
+        tasks = self._tasks(spark, without)
         if self._plain_files is None:
             # Someone has turned on deletion vectors or the like, which only Delta's own reader applies.
             return scan_frame(self.frame(spark), field_paths, work)
-        target = min(_TASK_BYTES, sum(files.values()) // spark.sparkContext.defaultParallelism + 1)
-        tasks = group_by_size(list(files), list(files.values()), target)
         return map_tasks(spark, tasks, lambda paths: pack(work(_read_fields(paths, field_paths, coded))), PACKED_SCHEMA)
 
     def gather(
         self, spark: SparkSession | None, field_paths: Sequence[str], work: BatchWork, coded: Sequence[str] = ()
     ) -> list[PackedTable]:
         """Run `work` as `scan` does, and bring what it yields to the driver. Without `spark`, it runs here."""
-        if spark is None and self._plain_files is not None:
+        if self._plain_files is None:
+            return collect(self.scan(_needed(spark), field_paths, work, coded))
+        if spark is None:
             return list(work(_read_fields(list(self.file_sizes(None)), field_paths, coded)))
-        return list(unpack(self.scan(_needed(spark), field_paths, work, coded).toArrow().to_batches()))
+        tasks = self._tasks(spark)
+        found = run_tasks(spark, tasks, lambda paths: list(pack(work(_read_fields(paths, field_paths, coded)))))
+        return list(unpack(chain.from_iterable(found)))
+
+    def _tasks(self, spark: SparkSession, without: Collection[str] = ()) -> list[list[str]]:
+        files = {file: size for file, size in self.file_sizes(spark).items() if file not in without}
+        target = min(_TASK_BYTES, sum(files.values()) // spark.sparkContext.defaultParallelism + 1)
+        return group_by_size(list(files), list(files.values()), target)
 
     @property
     def is_quicker_without_spark(self) -> bool:

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import pyarrow as pa
-from pyspark import StorageLevel
+from pyspark import StorageLevel, TaskContext
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
@@ -26,6 +26,7 @@ _ARROW_SCHEMA = pa.schema({"kind": pa.string(), "bucket": pa.int32(), "payload":
 _ROWS_HELD = 2_000_000
 
 Task = TypeVar("Task")
+Result = TypeVar("Result")
 Combine = Callable[[Sequence[pa.Table]], pa.Table]
 
 
@@ -101,6 +102,27 @@ def map_tasks(
     return map_batches(spark.range(len(tasks), numPartitions=max(1, len(tasks))), run, schema)
 
 
+def run_tasks(spark: SparkSession, tasks: Sequence[Task], work: Callable[[Task], Result]) -> list[Result]:
+    """Run `work` on each of `tasks` in a Spark task of its own, and bring the small results to the driver.
+
+    With no query to plan or compile, this starts sooner than `map_tasks`.
+    """
+
+    def run(task: bytes) -> Result:
+        result = work(pickle.loads(task))
+        forget_zip_importers()
+        return result
+
+    pickled = [cloudpickle.dumps(task) for task in tasks]
+    return spark.sparkContext.parallelize(pickled, max(1, len(tasks))).map(run).collect()
+
+
+def task_name() -> str:
+    """Name a file after the running task's partition, so that a task that is run again replaces its own file."""
+    context = TaskContext.get()
+    return f"part-{context.partitionId() if context else 0:05}"
+
+
 def from_driver(spark: SparkSession, packed_tables: Sequence[PackedTable]) -> DataFrame:
     """Make a DataFrame of a few small packed tables."""
     return map_tasks(spark, [packed_tables], pack, PACKED_SCHEMA)
@@ -122,8 +144,8 @@ def of_kind(packed_tables: DataFrame, *kinds: str) -> DataFrame:
 
 
 def collect(packed_tables: DataFrame, *kinds: str) -> list[PackedTable]:
-    """Bring the packed tables of these kinds to the driver. They must be small."""
-    return list(unpack(of_kind(packed_tables, *kinds).toArrow().to_batches()))
+    """Bring the packed tables of these kinds to the driver, or all if no kind is named. They must be small."""
+    return list(unpack((of_kind(packed_tables, *kinds) if kinds else packed_tables).toArrow().to_batches()))
 
 
 def tables_of(packed_tables: Iterable[PackedTable], kind: str) -> list[pa.Table]:

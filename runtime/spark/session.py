@@ -36,6 +36,12 @@ _DEFAULTS = {
     # What is kept on the executors' disks, or shuffled, is compressed already.
     "spark.rdd.compress": "false",
     "spark.shuffle.compress": "false",
+    # Rows are whole tables, which Spark's usual buffers would cut into many system calls.
+    "spark.buffer.size": str(1 << 20),
+    "spark.shuffle.file.buffer": "1m",
+    "spark.sql.execution.arrow.maxBytesPerBatch": "4m",
+    # Otherwise a shuffle into few partitions writes a file for each, and then copies them all into one.
+    "spark.shuffle.sort.bypassMergeThreshold": "0",
     # A row for each quoted member comes to the driver.
     "spark.driver.maxResultSize": "4g",
     # Spark would wait ten minutes for the slots that train.workers needs.
@@ -43,6 +49,8 @@ _DEFAULTS = {
     # The executors' cores are already shared out among tasks.
     "spark.executorEnv.OMP_NUM_THREADS": "1",
     "spark.executorEnv.OPENBLAS_NUM_THREADS": "1",
+    # Spark sets this for a DataFrame's workers alone, and would keep a second set of workers for an RDD.
+    "spark.executorEnv.SPARK_SIMPLIFIED_TRACEBACK": "1",
     # Left alone, glibc hands each large array back to the system, and faults it in again for the next batch.
     "spark.executorEnv.ARROW_DEFAULT_MEMORY_POOL": "system",
     "spark.executorEnv.MALLOC_MMAP_THRESHOLD_": str(32 << 20),
@@ -69,6 +77,7 @@ _JAVA_OPTIONS = (
 )
 _LAUNCH_DEFAULTS = {"spark.driver.memory": "4g", "spark.driver.defaultJavaOptions": " ".join(_JAVA_OPTIONS)}
 _DELTA_EXTENSION = "io.delta.sql.DeltaSparkSessionExtension"
+_LONGEST_SOCKET_FOLDER = 60
 _UNTIL_EXIT = ExitStack()
 
 
@@ -85,11 +94,10 @@ def spark_session(settings: Mapping[str, Any] | None = None, workspace: str = ""
         return
     chosen = {key: _as_text(value) for key, value in (settings or {}).items()}
     descriptor, log = tempfile.mkstemp(prefix="claimsmith-spark-", suffix=".log")
-    # Claimsmith names no table, but Spark would still make this folder in the working directory.
-    warehouse = tempfile.TemporaryDirectory(prefix="claimsmith-warehouse-")
+    private = tempfile.TemporaryDirectory(prefix="claimsmith-")
     spark = None
     try:
-        spark = _start({"spark.sql.warehouse.dir": Path(warehouse.name).as_uri()} | chosen, workspace, descriptor, log)
+        spark = _start(chosen, workspace, Path(private.name), descriptor, log)
         with _plain_errors(), gauge(partial(_tasks_done, spark)):
             if not str(spark.sparkContext.master).startswith("local"):
                 with step("Check the executors"):
@@ -103,7 +111,7 @@ def spark_session(settings: Mapping[str, Any] | None = None, workspace: str = ""
     finally:
         if spark is not None:
             spark.stop()
-        warehouse.cleanup()
+        private.cleanup()
         os.close(descriptor)
         if log:
             os.remove(log)
@@ -138,7 +146,7 @@ def _as_text(value: Any) -> str:
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
-def _start(settings: dict[str, str], workspace: str, log_descriptor: int, log: str) -> SparkSession:
+def _start(settings: dict[str, str], workspace: str, private: Path, log_descriptor: int, log: str) -> SparkSession:
     for noisy in ("SQLQueryContextLogger", "DataFrameQueryContextLogger"):
         logging.getLogger(noisy).disabled = True
     submitted = "PYSPARK_GATEWAY_PORT" in os.environ
@@ -155,6 +163,8 @@ def _start(settings: dict[str, str], workspace: str, log_descriptor: int, log: s
     connect_to_jvm()
     conf = SparkConf()
     jars, defaults = _load(_DELTA_EXTENSION, delta_jars), dict(_DEFAULTS)
+    # Claimsmith names no table, but Spark would still make this folder in the working directory.
+    defaults["spark.sql.warehouse.dir"] = (private / "warehouse").as_uri()
     if workspace.startswith(s3.SCHEMES):
         jars += _load(s3.FILE_SYSTEM, s3_jars)
     if workspace.startswith("s3://") and jars:
@@ -165,7 +175,9 @@ def _start(settings: dict[str, str], workspace: str, log_descriptor: int, log: s
             conf.set(key, value)
     local = conf.get("spark.master", "local").startswith("local")
     s3.adopt(dict(conf.getAll()))
-    for key, value in (defaults | s3.settings_from_environment() | (_LOCAL_DEFAULTS if local else {})).items():
+    if local:
+        defaults |= _LOCAL_DEFAULTS | _unix_sockets(private)
+    for key, value in (defaults | s3.settings_from_environment()).items():
         conf.setIfMissing(key, value)
     _extend(conf, "spark.sql.extensions", [_DELTA_EXTENSION])
     if local:
@@ -176,6 +188,16 @@ def _start(settings: dict[str, str], workspace: str, log_descriptor: int, log: s
         conf.set("spark.log.level", "ERROR")
     with step("Start Spark"):
         return SparkSession.builder.config(conf=conf).getOrCreate()
+
+
+def _unix_sockets(private: Path) -> dict[str, str]:
+    """Have Python reach the JVM by sockets in a folder, so that a task starts some 40 ms sooner than over TCP.
+
+    Spark asks no secret of these, so the folder must be the user's alone.
+    """
+    if os.name != "posix" or len(os.fsencode(private)) > _LONGEST_SOCKET_FOLDER:
+        return {}
+    return {"spark.python.unix.domain.socket.enabled": "true", "spark.python.unix.domain.socket.dir": str(private)}
 
 
 def _extend(conf: SparkConf, key: str, values: list[str]) -> None:

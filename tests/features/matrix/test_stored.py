@@ -124,15 +124,16 @@ def test_many_candidates_are_filtered_on_the_executors_to_the_same_columns(spark
         pa.table({"name": ["b", "d", "e"], "members": [5, 6, 30]}),
     ]
     found = []
-    for limit in (10, 3):
+    for limit in (10, 3, 0):
         monkeypatch.setattr(vocabulary_module, "_FEW_CANDIDATES", limit)
         packed_tables = [packed for part in counts for packed in packed_prevalence([part])]
         counted = spark.createDataFrame(pa.Table.from_batches(pack(packed_tables)))
         collected = [packed for packed in packed_tables if packed.kind in (FEW, OVERFLOW)]
-        found.append(common_features(counted, collected, 100, FeatureSettings(min_prevalence=0.09, max_features=3)))
+        settings = FeatureSettings(min_prevalence=0.09, max_features=3)
+        found.append(common_features(lambda counted=counted: counted, collected, 100, settings))
     assert [table.select(["name", "prevalence"]).to_pydict() for table in found] == [
         {"name": ["b", "d", "e"], "prevalence": [0.1, 0.1, 0.3]}
-    ] * 2
+    ] * 3
 
 
 def test_the_second_slice_is_earlier_looks_back_less_and_holds_nobody_who_is_held_out(priced_book):
