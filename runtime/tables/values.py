@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from runtime.arrays import Mask, is_valid, per_distinct, text_buffers, to_numpy
+from runtime.dates import day_number
 from runtime.tables.cells import float_text
 from runtime.tables.day_numbers import day_of, looks_like_days
 from runtime.tables.formats import NUMERIC_DATE, Formats
@@ -24,6 +25,7 @@ _STARTS_A_NULL_WORD = np.isin(np.arange(256), [ord(word[0]) for word in NULL_WOR
 # Sums of cents must stay exact, and no claim comes near it.
 MAX_AMOUNT = 1e11
 _SEVERAL = 3
+_TRIED_FIRST = 1_000
 
 _MONTHS = ["january", "february", "march", "april", "may", "june", "july"]
 _MONTHS += ["august", "september", "october", "november", "december"]
@@ -182,7 +184,21 @@ def _read_with(bare: pa.Array, mark: str) -> pa.Array:
     return pc.if_else(sound, plain, None).cast(pa.float64())
 
 
+def _iso_dates(text: pa.Array) -> pa.Array | None:
+    """Read a column in which every cell is a date as YYYY-MM-DD, or else return None."""
+    try:
+        # Arrow is slow to fail on many cells, so a few go first.
+        text[:_TRIED_FIRST].cast(pa.date32())
+        dates = text.cast(pa.date32())
+    except pa.ArrowInvalid:
+        return None
+    # Arrow has a year 0.
+    return dates if to_numpy(dates, 0).min(initial=0) >= day_number(date.min) else None
+
+
 def _dates(text: pa.Array, formats: Formats, month_suffices: bool) -> pa.Array:
+    if formats.date_pattern is None and (iso := _iso_dates(text)) is not None:
+        return iso
     encoded = text.dictionary_encode()
     if formats.date_pattern is None:
         # The date is taken as written: a time zone must not move a service to another day.

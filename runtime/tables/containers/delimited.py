@@ -92,12 +92,15 @@ def _parse_clean(block: bytes, lines: int, file: TableFile, columns: Sequence[st
         return None
     names = [str(position) for position in range(len(file.header))]
     wanted = [names[file.header.index(name)] for name in columns]
+    # Arrow makes a pass of its own to look for line breaks inside quotes, and another to check the encoding.
+    quoted = b'"' in block
     try:
         table = arrow_csv.read_csv(
             pa.py_buffer(block),
             arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=len(block) + 1),
-            arrow_csv.ParseOptions(delimiter=file.separator, newlines_in_values=True),
+            arrow_csv.ParseOptions(delimiter=file.separator, quote_char=quoted and '"', newlines_in_values=quoted),
             arrow_csv.ConvertOptions(
+                check_utf8=not block.isascii(),
                 include_columns=wanted,
                 column_types=dict.fromkeys(wanted, pa.string()),
                 null_values=[""],

@@ -18,7 +18,9 @@ from runtime.tables import (
     FAULT,
     LINE,
     QUOTES_CROSS_SPLIT,
+    Formats,
     Split,
+    convert,
     cut_into_splits,
     inspect_file,
     line_in_file,
@@ -155,6 +157,14 @@ def test_a_date_against_its_columns_order_is_quarantined_not_turned_round(tmp_pa
         tmp_path, text(dates="%m/%d/%Y") + "c4,a,x,07/14/2023,,1,\nc5,a,x,14/07/2023,,1,\n", date_order="month_first"
     )
     assert [(row["claim_id"], row["line"]) for row in result.quarantine] == [("c5", 7)]
+
+
+@pytest.mark.parametrize("cell", ["0000-01-01", "2023-02-29", "2023-13-01", "2023-00-10", "-023-01-01"])
+@pytest.mark.parametrize("before", [1, 5_000])
+def test_an_impossible_date_among_iso_dates_is_unreadable(cell, before):
+    dates, bad = convert(pa.array(["2024-02-29"] * before + [cell, None, "9999-12-31"]), "date", Formats())
+    assert dates.to_pylist()[-4:] == [date(2024, 2, 29), None, None, date(9999, 12, 31)]
+    assert bad.nonzero()[0].tolist() == [before]
 
 
 def test_a_mark_that_could_be_decimal_or_thousands_asks_for_the_setting(tmp_path):
