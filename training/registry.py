@@ -14,6 +14,7 @@ from upath import UPath
 
 from features.matrix.manifest import MatrixManifest
 from runtime.errors import InputError
+from runtime.reports.charts import png
 from runtime.storage import locate, read_parquet, write_csv, write_parquet
 from runtime.tracking import flattened
 from training.model import Fit, PricingModel
@@ -101,7 +102,7 @@ def log_results(
         folder = locate(scratch)
         (folder / "plots").mkdir()
         for name, figure in charts.items():
-            figure.savefig(str(folder / "plots" / f"{name}.png"), dpi=130)
+            (folder / "plots" / f"{name}.png").write_bytes(png(figure))
         write_parquet(folder / "vocabulary.parquet", vocabulary)
         gains = vocabulary.to_pandas().assign(gain=fit.model.member.gains())
         write_csv(folder / "member_importance.csv", gains[gains.gain > 0].sort_values("gain", ascending=False))

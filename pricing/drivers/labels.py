@@ -3,7 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 
 from features.groupers import ccsr, cpt
 from features.groupers.grouper import Grouper
@@ -84,6 +84,8 @@ class _DriverLabels:
         self._catalogue = catalogue
         self._groupers = {grouper.system: grouper for grouper in catalogue.groupers}
         self._members: dict[str, dict[str, list[tuple[str, str]]]] = {}
+        # A code has a feature for each window and family, and belongs to several groups.
+        self._of_code = cache(self._path_of_code)
 
     def of(self, name: str) -> LabelPath:
         family, rest = name.split("/", 1)
@@ -101,7 +103,7 @@ class _DriverLabels:
         system, code = ("REV", what) if family == "revenue" else what.split("/", 1)
         return _in_words(self._of_code(system, code), system, code)
 
-    def _of_code(self, system: str, code: str) -> LabelPath:
+    def _path_of_code(self, system: str, code: str) -> LabelPath:
         if system in ("ICD9", "ICD10", "GEM10"):
             return _condition(system.replace("GEM", "ICD"), code)
         if system in ("CCSR", "BODY"):

@@ -2,7 +2,6 @@
 
 import base64
 import hashlib
-import io
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -12,6 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from upath import UPath
+
+from runtime.reports.charts import png
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -70,9 +71,7 @@ class Page:
 
 
 def _image(chart: "Figure") -> str:
-    picture = io.BytesIO()
-    chart.savefig(picture, format="png", dpi=130)
-    return "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()
+    return "data:image/png;base64," + base64.b64encode(png(chart)).decode()
 
 
 def _packaged(package: str, name: str) -> str:
