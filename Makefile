@@ -12,7 +12,7 @@ PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --num
 JOBS := preview build-ldm build-features train quote run monthly explain what-if experience inspect maintain forget ui
 STUDIES := market anonymize reserve tariff
 DEMOS := $(addprefix demo-,life-score $(STUDIES))
-BENCHMARKS := $(addprefix bench-,accuracy scale awkward containers joins fhir-scale life-score market premiums reserve reserve-coverage tariff task-meps)
+BENCHMARKS := $(addprefix bench-,accuracy scale awkward containers joins fhir-scale life-score market premiums reserve reserve-coverage tariff tasks task-meps)
 
 .PHONY: help setup java demo synthesize init $(JOBS) task demo-tasks export-meds $(STUDIES) life-score $(DEMOS) dist bench \
 	$(BENCHMARKS) test test-fast test-slow test-cluster lint lock
