@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -28,6 +29,7 @@ from runtime.errors import InputError
 from training.components.cost_distribution import CostDistribution
 from training.trend.basis import Basis
 
+_DEARER = 1.01
 _MOST_ALTERNATIVES = 12
 
 
@@ -75,16 +77,11 @@ def price_request(
     """Price the premiums and the stop-loss of some groups, each of which has a price and a `pharmacy_share`."""
     members, settings = enrolment.members, request.premium
     plans = member_plans(members, settings, request.tables, request.cost_basis) if settings else None
-    if settings and settings.preventive_pmpm:
-        # Like capitation, it has no cost sharing and no tail.
-        unshared = groups.capitation_share.fillna(distribution.capitation_share)
-        groups = groups.assign(
-            capitation_share=unshared + settings.preventive_pmpm / groups.predicted_pmpm.clip(lower=1)
-        )
-    costs = project_costs(distribution, members.assign(plan=plans.current if plans else ""), groups, months)
-    priced = Premiums(settings, request.stop_loss)
+    project = partial(_projected, distribution, members, groups, months, settings.preventive_pmpm if settings else 0)
+    costs, priced = project(1), Premiums(settings, request.stop_loss)
     if settings and plans:
-        priced = _with_premiums(priced, _Valuer(costs, members, groups.set_index("group_id"), plans, settings), request)
+        valuer = _Valuer(costs, project(_DEARER), members, groups.set_index("group_id"), plans, settings)
+        priced = _with_premiums(priced, valuer, request)
     if request.stop_loss:
         priced = _with_stop_loss(priced, costs, enrolment, groups.set_index("group_id"), plans, request)
     # Each file may be read without the others, so each says which groups are not to be quoted.
@@ -93,6 +90,26 @@ def price_request(
     return replace(
         priced, **{name: rows.join(flags, on="group_id") for name, rows in tables.items() if "group_id" in rows}
     )
+
+
+def _projected(
+    distribution: CostDistribution,
+    members: pd.DataFrame,
+    groups: pd.DataFrame,
+    months: int,
+    preventive_pmpm: float,
+    rise: float,
+) -> ProjectedCosts:
+    """Spread the groups' prices over their members, with all prices multiplied by `rise`, as more trend would."""
+    members = members.assign(predicted_pmpm=members.predicted_pmpm * rise)
+    groups = groups.assign(
+        **{name: groups[name] * rise for name in ("predicted_pmpm", "member_scale") if name in groups}
+    )
+    if preventive_pmpm:
+        # Like capitation, it has no cost sharing and no tail.
+        unshared = groups.capitation_share.fillna(distribution.capitation_share)
+        groups = groups.assign(capitation_share=unshared + preventive_pmpm / groups.predicted_pmpm.clip(lower=1))
+    return project_costs(distribution, members, groups, months)
 
 
 def _use_under(plans: MemberPlans, keys: pd.Series) -> Floats:
@@ -104,6 +121,8 @@ def _use_under(plans: MemberPlans, keys: pd.Series) -> Floats:
 @dataclass(frozen=True)
 class _Valuer:
     costs: ProjectedCosts
+    dearer: ProjectedCosts
+    """The same at higher prices. Copays and the stated cost of preventive care stay as they are."""
     members: pd.DataFrame
     groups: pd.DataFrame
     plans: MemberPlans
@@ -123,14 +142,12 @@ class _Valuer:
         return with_premium(cells.drop(columns="member_months").assign(pharmacy_pmpm=pharmacy), self.settings)
 
     def leverage(self) -> Floats:
-        """Give each group and plan's percentage rise in paid cost for a rise of 1% in allowed cost."""
+        """Give each group and plan's percentage rise in paid cost for a rise of 1% in prices."""
         keys, labels = self.plans.renewal.to_numpy(), self.plans.named.to_numpy()
-        valued = (
-            self.costs.by_plan(self.plans.terms, keys, _use_under(self.plans, self.plans.renewal) * rise, labels)
-            for rise in (1, 1.01)
-        )
+        use = _use_under(self.plans, self.plans.renewal)
+        valued = (costs.by_plan(self.plans.terms, keys, use, labels) for costs in (self.costs, self.dearer))
         before, after = (each.set_index(["group_id", "key"]).paid_pmpm.sort_index() for each in valued)
-        return (np.log(after / before) / np.log(1.01)).fillna(1).to_numpy()
+        return (np.log(after / before) / np.log(_DEARER)).fillna(1).to_numpy()
 
 
 def _with_premiums(priced: Premiums, valuer: _Valuer, request: PremiumRequest) -> Premiums:
