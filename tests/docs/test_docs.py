@@ -14,6 +14,7 @@ def blocks(page):
     return re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
 
 
+@pytest.mark.slow
 def test_the_tutorial_and_the_python_page_run_as_written(claimsmith, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names, ran = {}, []

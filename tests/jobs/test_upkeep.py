@@ -96,6 +96,7 @@ def test_files_in_subfolders_and_the_legacy_format_are_read_and_erased(spark, cl
     assert files_naming(table, "member-two") == {table / "_copies" / "kept.parquet"}
 
 
+@pytest.mark.slow
 def test_erasure_reaches_under_deletion_vectors_column_mapping_and_change_data(spark, claimsmith, table, config):
     spark.sql(
         f"CREATE OR REPLACE TABLE delta.`{table}` USING delta TBLPROPERTIES (delta.enableDeletionVectors = true, "

@@ -118,6 +118,7 @@ def test_every_groups_rates_are_within_1_percent(feed):
     assert [own.mean(), own.get("YOUNG", right)] == pytest.approx([right, right], rel=0.01)
 
 
+@pytest.mark.slow
 def test_the_model_prices_a_young_group_and_a_renewal_on_the_15th_and_follows_the_settings(claimsmith, tmp_path):
     sections = {"features": {"families": ["cost", "coverage", "monthly"]}, "quote": {"renewal_date": "2025-01-15"}}
     config = write_config(tmp_path, write_dump(tmp_path / "dump", **young_book()), sections=sections)
