@@ -41,7 +41,7 @@ def test_executors_without_the_code_are_refused_at_once(cluster, book_copy):
 
 def test_records_and_matrices_equal_local_modes_though_executors_are_killed(cluster, priced_book, tmp_path):
     config, local = write_config(tmp_path, priced_book.parent / "dump"), priced_book.parent / "work"
-    for job, step in [("build_ldm", "Check the load"), ("build_features", "Check the executors")]:
+    for job, step in [("build_ldm", "Read the dump"), ("build_features", "Check the executors")]:
         assert "Lost executor" in cluster.submit(job, config, after=(step, cluster.kill_a_busy_executor))
     reports = [json.loads((work / "load" / "report.json").read_text()) for work in (tmp_path / "work", local)]
     assert reports[0]["tables"] == reports[1]["tables"]
@@ -56,7 +56,8 @@ def test_records_and_matrices_equal_local_modes_though_executors_are_killed(clus
 
 def test_two_workers_match_one_machine_though_one_is_lost(cluster, priced_book, book_copy):
     lose_one = ("Screen the features", cluster.kill_an_executor_that_is_boosting)
-    assert "Lost executor" in cluster.submit("train", book_copy, "--set", "train.workers=2", after=lose_one)
+    settings = ["--set", f"workspace={book_copy.parent / 'work'}", "--set", "train.workers=2"]
+    assert "Lost executor" in cluster.submit("train", priced_book, *settings, after=lose_one)
     (shared, curve, files), (alone, its_curve, its_files) = (
         champions_run(each.parent / "work") for each in (book_copy, priced_book)
     )
