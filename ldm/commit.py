@@ -99,11 +99,9 @@ class Commit:
         untouched = {name for bucket in written if not bucket["changed"] for name in bucket["read"]}
         added = [bucket for bucket in written if bucket["changed"] and bucket["name"]]
         now = round(time.time() * 1000)
-        actions = [
-            {"remove": {"path": uri, "deletionTimestamp": now, "dataChange": True}}
-            for uri in stored
-            if str(file_path(self._path, uri)) not in untouched
-        ]
+        sizes = self._latest.data_files(None) if self._latest else {}
+        paths = {uri: str(file_path(self._path, uri)) for uri in stored}
+        actions = [{"remove": _removal(uri, sizes[path], now)} for uri, path in paths.items() if path not in untouched]
         common = {"partitionValues": {}, "modificationTime": now, "dataChange": True}
         actions += [{"add": {"path": bucket["name"], "size": bucket["size"], **common}} for bucket in added]
         # From here on the commit may land even if this process is interrupted, so these files must stay.
@@ -140,6 +138,12 @@ def _rewritable_files(latest: Records | None) -> list[str] | None:
     own_columns = json.loads(state.metadata["schemaString"]) == from_arrow_schema(RECORD).jsonValue()
     in_subfolders = state.metadata["configuration"].get("delta.randomizeFilePrefixes", "").lower() == "true"
     return list(state.files) if own_columns and not in_subfolders else None
+
+
+def _removal(uri: str, size: int | None, now: int) -> dict[str, Any]:
+    # Without the sizes, Delta replays the whole log in a Spark job to work out the new version's checksum.
+    known = {} if size is None else {"extendedFileMetadata": True, "partitionValues": {}, "size": size}
+    return {"path": uri, "deletionTimestamp": now, "dataChange": True, **known}
 
 
 def _new_table(now: int) -> dict[str, Any]:

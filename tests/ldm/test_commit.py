@@ -1,5 +1,8 @@
 """A load's files and its commit, on a real Delta table, read back by Delta's own reader."""
 
+import json
+import os
+
 import pytest
 
 from ldm import build_stage, open_records
@@ -52,6 +55,8 @@ def test_only_the_buckets_that_change_are_rewritten_and_new_buckets_lose_nobody(
     assert (len(first), len(second), len(first & second)) == (4, 4, 3)
     assert on_disk(tmp_path) == first | second
     assert (records(spark, tmp_path, 0), records(spark, tmp_path)) == (at_once(CLAIMS), at_once(CLAIMS + LATER))
+    checksum = json.loads((tmp_path / "work" / "ldm" / "_delta_log" / f"{1:020}.crc").read_text())
+    assert (checksum["numFiles"], checksum["tableSizeBytes"]) == (4, sum(map(os.path.getsize, second)))
 
     last = [claim("last", MEMBERS[1], paid="2023-08-10")]
     loaded(3, medical_claim=last)
