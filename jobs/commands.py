@@ -52,7 +52,8 @@ def _config(conf: str, overrides: list[str] | None) -> "Config":
 def _spark_and_config(
     conf: str, overrides: list[str] | None, *, loads: bool = False, tasks: Sequence[str] = ()
 ) -> Iterator[tuple["SparkSession", "Config"]]:
-    from runtime.spark import spark_session
+    from runtime.spark.packed_tables import starting_workers
+    from runtime.spark.session import has_session, spark_session
 
     config = _config(conf, overrides)
     for name in tasks:
@@ -61,9 +62,12 @@ def _spark_and_config(
         from ldm.source.sampling import check_layout
 
         check_layout(config.source, config.workspace)
+    started_already = has_session()
     with ExitStack() as stack:
         with _importing(_FOR_A_LOAD if loads else ()):
             spark = stack.enter_context(spark_session(config.spark, config.workspace))
+            if not started_already:
+                stack.enter_context(starting_workers(spark))
         # Otherwise each full collection of garbage walks all that has been imported, which takes up to a second.
         gc.freeze()
         stack.callback(gc.unfreeze)

@@ -1,6 +1,7 @@
 """The gathering of small items and tables into batches of a useful size."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 import pyarrow as pa
@@ -23,6 +24,24 @@ def batches_of_size(items: Iterable[Item], least: int, size_of: Callable[[Item],
             batch, size = [], 0
     if batch:
         yield batch
+
+
+def read_ahead(items: Iterable[Item]) -> Iterator[Item]:
+    """Yield the items in order, while another thread makes the next. None of them may be None.
+
+    >>> list(read_ahead(range(3)))
+    [0, 1, 2]
+    """
+    remaining = iter(items)
+
+    def following() -> Item | None:
+        return next(remaining, None)
+
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(following)
+        while (item := coming.result()) is not None:
+            coming = pool.submit(following)
+            yield item
 
 
 def concat_to_size(tables: Iterable[pa.Table], least: int, size_of: Callable[[pa.Table], int]) -> Iterator[pa.Table]:

@@ -2,8 +2,10 @@
 
 import os
 from dataclasses import dataclass
+from functools import cached_property
 
 import pandas as pd
+import pyarrow as pa
 from upath import UPath
 
 from features.matrix.folder import Matrix, MatrixFolder, parsed
@@ -66,8 +68,14 @@ class Matrices(MatrixFolder):
 
     def census(self, matrix_name: str) -> pd.DataFrame:
         """Read the census of `train` or `quote`: a row for each member and group, in a fixed order."""
-        rows = read_parquet(self.folder / f"{matrix_name}_census")
-        return rows.sort_by([(name, "ascending") for name in rows.schema.names]).to_pandas()
+        if matrix_name not in self._censuses:
+            rows = read_parquet(self.folder / f"{matrix_name}_census")
+            self._censuses[matrix_name] = rows.sort_by([(name, "ascending") for name in rows.schema.names])
+        return self._censuses[matrix_name].to_pandas()
+
+    @cached_property
+    def _censuses(self) -> dict[str, pa.Table]:
+        return {}
 
     def payments(self) -> pd.DataFrame:
         """Read the book's cost by segment, service month, category and months of lag."""

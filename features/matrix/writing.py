@@ -38,6 +38,7 @@ from runtime.storage import whole_file
 
 VOCABULARY_KEYS = {"described": 2}
 _PARTS_HELD = 16
+_PARQUET = {"compression": "zstd", "use_dictionary": False, "write_statistics": False, "write_batch_size": 1 << 16}
 
 Sums = dict[str, list[pa.Table]]
 """The small tables that a Spark task adds up before it ends, by kind. A missing kind starts empty."""
@@ -132,9 +133,5 @@ def _write_part(folder: UPath, vocabulary: pa.Array, name: str, packed_tables: I
             rows = packed.table
             if packed.kind not in writers:
                 file = stack.enter_context(whole_file(folder / packed.kind / f"{name}.parquet"))
-                writers[packed.kind] = stack.enter_context(
-                    pq.ParquetWriter(
-                        file, rows.schema, compression="zstd", use_dictionary=False, write_statistics=False
-                    )
-                )
+                writers[packed.kind] = stack.enter_context(pq.ParquetWriter(file, rows.schema, **_PARQUET))
             writers[packed.kind].write_table(rows)

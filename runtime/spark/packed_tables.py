@@ -9,6 +9,7 @@ import sys
 import zipimport
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -115,6 +116,15 @@ def run_tasks(spark: SparkSession, tasks: Sequence[Task], work: Callable[[Task],
 
     pickled = [cloudpickle.dumps(task) for task in tasks]
     return spark.sparkContext.parallelize(pickled, max(1, len(tasks))).map(run).collect()
+
+
+@contextmanager
+def starting_workers(spark: SparkSession) -> Iterator[None]:
+    """Have Spark start its Python workers, which takes seconds, while the driver plans their first real work."""
+    with ThreadPoolExecutor(1) as pool:
+        started = pool.submit(run_tasks, spark, [0], int)
+        yield
+        started.result()
 
 
 def task_name() -> str:

@@ -17,6 +17,7 @@ from scipy import sparse
 
 from features.matrix.streaming import Streamed
 from runtime.arrays import Floats, Mask
+from runtime.batching import read_ahead
 
 _FLOAT32, _INT64 = 0, 3
 
@@ -75,7 +76,7 @@ def fill(dataset: lightgbm.Dataset, rows: Labelled) -> lightgbm.Dataset:
     """
     handle, push, width = dataset._handle, _LIB.LGBM_DatasetPushRowsByCSR, ctypes.c_int64(rows.values.width)
     _safe_call(_LIB.LGBM_DatasetSetWaitForManualFinish(handle, 1))
-    for places, block in rows.values.blocks():
+    for places, block in read_ahead(rows.values.blocks()):
         offsets = block.indptr.astype(np.int64)
         indices, values = block.indices.astype(np.int32, copy=False), block.data.astype(np.float32, copy=False)
         first = offsets.ctypes.data
